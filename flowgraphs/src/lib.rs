@@ -1,0 +1,1 @@
+//! FutureSDR graphs and the round protocol of airsum.

@@ -1,0 +1,1 @@
+//! Federated averaging, models and data sets for airsum.

@@ -1,0 +1,1 @@
+//! A virtual SoapySDR driver over the simulated air of airsum.

@@ -1,0 +1,3 @@
+//! The `airsum` command.
+
+fn main() {}
