@@ -1,0 +1,92 @@
+//! The paper's model of the link: vectors plus Gaussian noise, with no waveform.
+
+use std::sync::Arc;
+
+use airsum_flowgraphs::{Aggregate, Broadcast, Cost, Heard, Settings, Transmission, ratio_db};
+use airsum_phy::noise::Gaussian;
+use airsum_phy::scaling::{Moments, Scaling};
+use rayon::prelude::*;
+
+use super::truth;
+
+/// Energy and airtime are those of a flat channel with this SNR at full power.
+pub(super) const CEILING_DB: f64 = 40.0;
+
+pub(super) struct Additive {
+    pub settings: Settings,
+    pub sample_rate_hz: f64,
+}
+
+impl Additive {
+    pub fn aggregate(
+        &self,
+        inputs: &[Arc<Vec<f32>>],
+        weights: &[f64],
+        scaling: &Scaling,
+        ask: &Transmission,
+    ) -> Aggregate {
+        let single = ask.uplink_noise(weights, scaling.unit_power());
+        let noise = single / f64::from(ask.repeats);
+        let mut result = Aggregate::default();
+        result.mean = truth::mean(inputs, weights);
+        self.add_noise(&mut result.mean, scaling, noise, ask.round, 0);
+        let error = noise * scaling.unit_power();
+        result.estimated_snr_db = ratio_db(scaling.signal_power(&result.mean, error), error);
+        result.predicted_snr_db = ratio_db(scaling.offset_power() + scaling.unit_power(), error);
+        result.noise_ratio = noise;
+        result.budget.noise = error;
+        result.cost = self.cost(scaling.parameters(), single, ask.repeats, inputs.len());
+        result
+    }
+
+    pub fn broadcast(
+        &self,
+        model: &[f32],
+        clients: usize,
+        tensors: &[usize],
+        ask: &Transmission,
+    ) -> Broadcast {
+        let scaling = Scaling::new(tensors, &[Moments::of_tensors(model, tensors)], &[1.0]);
+        let single = |place| ask.downlink_noise(place, scaling.unit_power());
+        let hear = |place: usize| {
+            let (mut values, noise) = (model.to_vec(), single(place) / f64::from(ask.repeats));
+            self.add_noise(&mut values, &scaling, noise, ask.round, 1 + place as u64);
+            Heard::new(Arc::new(values), noise)
+        };
+        let mut result = Broadcast::default();
+        result.heard = (0..clients).into_par_iter().map(hear).collect();
+        let noise: f64 = result.heard.iter().map(|heard| heard.noise_ratio).sum();
+        result.estimated_snr_db = ratio_db(clients as f64, noise);
+        let least = (0..clients).map(single).fold(f64::INFINITY, f64::min);
+        result.cost = self.cost(model.len(), least, ask.repeats, clients);
+        result
+    }
+
+    fn add_noise(
+        &self,
+        mut values: &mut [f32],
+        scaling: &Scaling,
+        noise: f64,
+        round: u64,
+        receiver: u64,
+    ) {
+        let key = airsum_phy::keys::mix(&[self.settings.seed, round, receiver]);
+        let mut source = Gaussian::new(key, 0);
+        for tensor in &scaling.tensors {
+            let part = values.split_off_mut(..tensor.len).unwrap_or_default();
+            source.add_to(part, (tensor.scale * noise.sqrt()) as f32);
+        }
+    }
+
+    pub fn cost(&self, parameters: usize, noise: f64, repeats: u32, clients: usize) -> Cost {
+        let numerology = self.settings.numerology;
+        let symbols =
+            parameters as f64 / (2 * numerology.subcarriers()) as f64 * f64::from(repeats);
+        let mut cost = Cost::default();
+        cost.airtime_s = symbols * numerology.symbol_len() as f64 / self.sample_rate_hz;
+        cost.elapsed_s = cost.airtime_s;
+        cost.turns_airtime_s = cost.airtime_s * clients as f64;
+        cost.payload_energy = cost.airtime_s / noise / 10f64.powf(CEILING_DB / 10.0);
+        cost
+    }
+}
