@@ -1,3 +1,5 @@
 //! The `airsum` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    airsum::cli::main()
+}

@@ -1,0 +1,14 @@
+//! `airsum aggregate`.
+
+use super::output::Output;
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    output: Output,
+}
+
+pub fn run(_args: Args) -> Result<()> {
+    Err(Error::Run("`aggregate` is not built yet".into()))
+}

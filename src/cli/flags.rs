@@ -1,0 +1,78 @@
+//! Flags that several subcommands share, to `#[command(flatten)]`.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde::de::DeserializeOwned;
+
+use crate::{Link, LinkOptions, Mapping, Result};
+
+/// The air of a command that is given none.
+pub const DEFAULT_AIR: &str = "indoor";
+
+/// Which link to open.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub struct AirFlags {
+    /// noise-free, additive, a scenario (awgn, indoor, free-running, hackrf-shared-clock,
+    /// hackrf-free), or a scenario or hardware file [default: indoor]
+    #[arg(long, value_name = "NAME|FILE", value_hint = clap::ValueHint::FilePath)]
+    pub air: Option<String>,
+    /// The seed of everything random; the same seed gives the same result [default: 0]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
+    pub seed: Option<u64>,
+    /// How parameters sit on subcarriers [default: auto]
+    #[arg(long, value_parser = choice::<Mapping>(&["auto", "complex", "real", "non-coherent"]))]
+    pub mapping: Option<Mapping>,
+    /// Let real radios transmit, even if their file does not
+    #[arg(long)]
+    pub allow_transmit: bool,
+}
+
+impl AirFlags {
+    /// `--air`, or the default.
+    pub fn air(&self) -> &str {
+        self.air.as_deref().unwrap_or(DEFAULT_AIR)
+    }
+
+    /// `--seed`, or 0.
+    pub fn seed(&self) -> u64 {
+        self.seed.unwrap_or(0)
+    }
+
+    /// The link options that the flags set.
+    pub fn options(&self) -> LinkOptions {
+        LinkOptions {
+            mapping: self.mapping,
+            allow_transmit: self.allow_transmit,
+            ..LinkOptions::default()
+        }
+    }
+
+    /// Opens the link that the flags describe.
+    pub fn open(&self) -> Result<Link> {
+        Link::open(self.air(), &self.options(), self.seed())
+    }
+}
+
+/// One `--snr-db`.
+#[derive(clap::Args, Clone, Copy, Debug, Default)]
+pub struct SnrFlag {
+    /// Each client's SNR at equal power and one transmission
+    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = decibels)]
+    pub snr_db: Option<f64>,
+}
+
+/// Parses an SNR such as `-3`, `2.5` or `10 dB`.
+pub fn decibels(text: &str) -> std::result::Result<f64, String> {
+    let number = text.to_lowercase().replace('−', "-");
+    match number.trim().trim_end_matches("db").trim().parse::<f64>() {
+        Ok(db) if (-100.0..=150.0).contains(&db) => Ok(db),
+        Ok(_) => Err("use -100 to 150 dB; `--air noise-free` has no noise at all".into()),
+        Err(_) => Err("give one number of decibels, such as 10 or -2.5".into()),
+    }
+}
+
+/// Offers `names` in help and completions, and reads the chosen one as a file's value is read.
+pub fn choice<T: DeserializeOwned + Clone + Send + Sync + 'static>(
+    names: &'static [&'static str],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names).try_map(|name| serde_json::from_value(name.into()))
+}

@@ -1,0 +1,129 @@
+//! Standard output: a table for people, or one JSON document.
+
+use std::fmt::{self, Display};
+use std::io::{ErrorKind, Write};
+
+use serde::Serialize;
+
+use crate::{Error, Result};
+
+/// The `--json` flag.
+#[derive(clap::Args, Clone, Copy, Debug, Default)]
+pub struct Output {
+    /// Print one JSON document and nothing else
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl Output {
+    /// Prints `document` under `--json`, and else what `text` makes.
+    pub fn show<T: Display>(
+        self,
+        document: &impl Serialize,
+        text: impl FnOnce() -> T,
+    ) -> Result<()> {
+        if !self.json {
+            return print(text());
+        }
+        let json = serde_json::to_string_pretty(document)
+            .map_err(|error| Error::Run(format!("cannot write the result as JSON: {error}")))?;
+        print(json)
+    }
+}
+
+/// Prints `text`, ending in one newline. A reader that has gone away, as `head` does, is no error.
+pub fn print(text: impl Display) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    match writeln!(stdout, "{}", text.to_string().trim_end()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::Run(format!(
+            "cannot write to standard output: {error}"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// Aligned columns under a header: to the right where a column holds numbers, else to the left.
+#[derive(Clone, Debug)]
+pub struct Table {
+    rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    /// A table with this header and no rows.
+    pub fn new(header: impl IntoIterator<Item = impl Display>) -> Self {
+        let mut table = Self { rows: Vec::new() };
+        table.row(header);
+        table
+    }
+
+    /// Appends a row.
+    pub fn row(&mut self, cells: impl IntoIterator<Item = impl Display>) {
+        self.rows
+            .push(cells.into_iter().map(|cell| cell.to_string()).collect());
+    }
+
+    /// A column's width, and whether it holds only numbers.
+    fn layout(&self, column: usize) -> (usize, bool) {
+        let cells = || self.rows.iter().filter_map(|row| row.get(column));
+        let width = cells().map(|cell| cell.chars().count()).max();
+        let is_text = |cell: &String| cell.starts_with(char::is_alphabetic);
+        (width.unwrap_or(0), !cells().skip(1).any(is_text))
+    }
+}
+
+impl Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let columns = self.rows.iter().map(Vec::len).max().unwrap_or(0);
+        let layout: Vec<_> = (0..columns).map(|column| self.layout(column)).collect();
+        for row in &self.rows {
+            let pad = |(cell, &(width, numeric)): (&String, &(usize, bool))| {
+                if numeric {
+                    format!("{cell:>width$}")
+                } else {
+                    format!("{cell:<width$}")
+                }
+            };
+            let cells: Vec<String> = row.iter().zip(&layout).map(pad).collect();
+            writeln!(f, "{}", cells.join("  ").trim_end())?;
+        }
+        Ok(())
+    }
+}
+
+/// A level such as `19.6 dB`, or a dash where there is none.
+pub fn db(value: impl Into<Option<f64>>) -> String {
+    // Adding zero turns the -0.0 of a small negative level into 0.0.
+    let text = |db: f64| format!("{:.1} dB", (db * 10.0).round() / 10.0 + 0.0);
+    value.into().map_or_else(|| "-".into(), text)
+}
+
+/// A share from 0 to 1 as a percentage.
+pub fn percent(share: f64) -> String {
+    format!("{:.1} %", 100.0 * share)
+}
+
+/// A positive quantity to three significant digits.
+pub fn significant(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".into(),
+        size if (1e-3..1e6).contains(&size) => {
+            let decimals = (2.0 - size.log10().floor()).max(0.0) as usize;
+            format!("{value:.decimals$}")
+        }
+        _ => format!("{value:.2e}"),
+    }
+}
+
+/// A time in the unit that suits it.
+pub fn duration(seconds: f64) -> String {
+    let (unit, name) = match seconds.abs() {
+        0.0 => (1.0, "s"),
+        ..1e-6 => (1e-9, "ns"),
+        ..1e-3 => (1e-6, "µs"),
+        ..1.0 => (1e-3, "ms"),
+        ..120.0 => (1.0, "s"),
+        ..7200.0 => (60.0, "min"),
+        _ => (3600.0, "h"),
+    };
+    format!("{} {name}", significant(seconds / unit))
+}
