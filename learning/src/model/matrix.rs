@@ -1,0 +1,91 @@
+//! Matrix products through the `gemm` crate, with bounds checked.
+
+/// A view of a matrix in a slice.
+#[derive(Clone, Copy)]
+pub(super) struct Matrix<'a> {
+    values: &'a [f32],
+    rows: usize,
+    columns: usize,
+    row_stride: usize,
+    column_stride: usize,
+}
+
+impl<'a> Matrix<'a> {
+    /// All the whole rows of `columns` values that lie in `values`, one after another.
+    pub fn new(values: &'a [f32], columns: usize) -> Self {
+        Self {
+            values,
+            rows: values.len() / columns,
+            columns,
+            row_stride: columns,
+            column_stride: 1,
+        }
+    }
+
+    pub fn transposed(self) -> Self {
+        Self {
+            rows: self.columns,
+            columns: self.rows,
+            row_stride: self.column_stride,
+            column_stride: self.row_stride,
+            ..self
+        }
+    }
+}
+
+/// out ← a·b
+pub(super) fn product(out: &mut [f32], a: Matrix, b: Matrix) {
+    multiply(out, a, b, false);
+}
+
+/// out ← out + a·b
+pub(super) fn add_product(out: &mut [f32], a: Matrix, b: Matrix) {
+    multiply(out, a, b, true);
+}
+
+fn multiply(out: &mut [f32], a: Matrix, b: Matrix, add: bool) {
+    assert!(a.columns == b.rows && out.len() == a.rows * b.columns);
+    // SAFETY: a `Matrix` never reaches past its slice, the assertion gives `out` the product's size, and
+    // `out` is borrowed exclusively, so it overlaps neither factor.
+    unsafe {
+        gemm::gemm(
+            a.rows,
+            b.columns,
+            a.columns,
+            out.as_mut_ptr(),
+            1,
+            b.columns as isize,
+            add,
+            a.values.as_ptr(),
+            a.column_stride as isize,
+            a.row_stride as isize,
+            b.values.as_ptr(),
+            b.column_stride as isize,
+            b.row_stride as isize,
+            1.0,
+            1.0,
+            false,
+            false,
+            false,
+            gemm::Parallelism::None,
+        );
+    }
+}
+
+/// Sets every row of `rows` to `row`.
+pub(super) fn fill_rows(rows: &mut [f32], row: &[f32]) {
+    rows.chunks_exact_mut(row.len())
+        .for_each(|each| each.copy_from_slice(row));
+}
+
+/// Adds every row of `rows` to `sum`.
+pub(super) fn add_rows(sum: &mut [f32], rows: &[f32]) {
+    crate::vector::vectorised(
+        #[inline(always)]
+        || {
+            for row in rows.chunks_exact(sum.len()) {
+                sum.iter_mut().zip(row).for_each(|(sum, x)| *sum += x);
+            }
+        },
+    );
+}
