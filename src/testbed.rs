@@ -1,9 +1,25 @@
 //! Hardware files, and the radios that they describe.
-#![allow(dead_code)]
 
-use airsum_radio::{Capabilities, Radio};
+use airsum_radio::{Capabilities, Check, Radio, Role, Testbed};
 
-use crate::{Error, Result};
+use crate::Result;
+
+macro_rules! examples {
+    ($($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../hw-configs/", $name, ".toml")))),*]
+    };
+}
+
+/// The files of hw-configs/, by name.
+pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
+    "b210-pair",
+    "usrp-shared-clock",
+    "usrp-free-running",
+    "hackrf-shared-clock",
+    "hackrf-free",
+    "virtual-usrp",
+    "virtual-hackrf"
+];
 
 /// A checked hardware file.
 #[derive(Clone, Debug)]
@@ -14,44 +30,92 @@ pub(crate) struct Hardware {
     pub sample_rate_hz: f64,
     /// The file's `[link]` table.
     pub link: toml::Table,
+    testbed: Testbed,
 }
 
+#[allow(dead_code)]
 impl Hardware {
-    /// The text of a built-in example, by its name.
-    pub fn example(_name: &str) -> Option<&'static str> {
-        None
+    /// The text of a built-in example, by its name or its path in the repository.
+    /// Two of the bare names are also scenarios, so look those up first.
+    pub fn example(name: &str) -> Option<&'static str> {
+        let name = name.strip_prefix("hw-configs/").unwrap_or(name);
+        let name = name.strip_suffix(".toml").unwrap_or(name);
+        let example = EXAMPLES.iter().find(|example| example.0 == name);
+        example.map(|example| example.1)
     }
 
     /// Parses `text` if it is a hardware file, and gives `None` if it is some other file.
-    pub fn parse(_text: &str, _origin: &str) -> Result<Option<Self>> {
-        Ok(None)
+    pub fn parse(text: &str, origin: &str) -> Result<Option<Self>> {
+        if !Testbed::is_hardware_file(text) {
+            return Ok(None);
+        }
+        let testbed = Testbed::parse(text, origin)?;
+        Ok(Some(Self {
+            carrier_hz: testbed.carrier_hz,
+            sample_rate_hz: testbed.sample_rate_hz,
+            link: testbed.link.clone(),
+            testbed,
+        }))
     }
 
     /// The clients' radios as the file states them, without opening any.
     pub fn clients(&self) -> Vec<Capabilities> {
-        Vec::new()
+        self.testbed(0, false).clients()
     }
 
     /// The server's radio as the file states it.
     pub fn server(&self) -> Capabilities {
-        Capabilities::ideal("server", self.carrier_hz, self.sample_rate_hz)
+        self.testbed(0, false).server()
     }
 
     /// The SNR on a subcarrier that the file expects of a client at full power, for `plan`.
     pub fn ceiling_db(&self) -> f64 {
-        40.0
+        self.testbed.full_power_snr_db
+    }
+
+    /// Whether the file itself permits transmission.
+    pub fn allows_transmit(&self) -> bool {
+        self.testbed.allow_transmit
     }
 
     /// Opens the server's radio, then those of the first `clients` clients.
     pub fn open(
         &self,
-        _clients: usize,
-        _seed: u64,
-        _allow_transmit: bool,
+        clients: usize,
+        seed: u64,
+        allow_transmit: bool,
     ) -> Result<Vec<Box<dyn Radio>>> {
-        Err(Error::Input("hardware files are not supported".into()))
+        let roles = std::iter::once(Role::Server).chain((0..clients).map(Role::Client));
+        let testbed = self.testbed(seed, allow_transmit);
+        Ok(testbed.open(&roles.collect::<Vec<_>>())?)
+    }
+
+    /// Opens one radio alone, for a process on that radio's host.
+    pub fn open_role(&self, role: Role, seed: u64, allow_transmit: bool) -> Result<Box<dyn Radio>> {
+        Ok(self.testbed(seed, allow_transmit).open(&[role])?.remove(0))
+    }
+
+    /// Opens the server's radio and every client's, and adds each step's finding to `checks`.
+    pub fn inspect(
+        &self,
+        seed: u64,
+        allow_transmit: bool,
+        checks: &mut Vec<Check>,
+    ) -> Result<Vec<Box<dyn Radio>>> {
+        Ok(self.testbed(seed, allow_transmit).inspect(checks)?)
+    }
+
+    fn testbed(&self, seed: u64, allow_transmit: bool) -> Testbed {
+        let mut testbed = self.testbed.clone();
+        testbed.carrier_hz = self.carrier_hz;
+        testbed.sample_rate_hz = self.sample_rate_hz;
+        testbed.seed = seed;
+        testbed.allow_transmit |= allow_transmit;
+        testbed
     }
 }
 
 /// Silences every open radio. Safe to call from a signal handler's thread or a panic hook.
-pub fn stop_radios() {}
+pub fn stop_radios() {
+    airsum_radio::silence_all();
+}

@@ -1,0 +1,294 @@
+//! Takes one device from its arguments to running streams, in the order that the drivers need.
+
+use std::sync::{Arc, Mutex};
+
+use num_complex::Complex;
+use soapysdr::Direction::{self, Rx, Tx};
+use soapysdr::{Args, Device, RxStream, TxStream};
+
+use super::counted_tx::CountedTx;
+use super::front_end::{self, Chain, Finding, Problem, problem};
+use super::inbox::Inbox;
+use super::outbox::Outbox;
+use super::pace::{Pace, lock};
+use super::radio::{Port, SoapyRadio};
+use super::receiver::Receiver;
+use super::timed_tx::TimedTx;
+use super::unit::Unit;
+use super::wire::{Rate, Wire};
+use crate::testbed::model::{HACKRF_BLOCK, Model};
+use crate::testbed::station::{Reference, Station};
+use crate::{Check, Role, SampleTime, Testbed};
+
+/// The fastest master clock of a B2xx with both channels in use.
+const B2XX_MASTER_CLOCK_HZ: f64 = 30.72e6;
+
+struct Pair<E: Wire> {
+    tx: Option<TxStream<E>>,
+    rx: Option<RxStream<E>>,
+}
+
+enum Streams {
+    Timed(Pair<Complex<i16>>),
+    Counted(Pair<Complex<i8>>),
+}
+
+/// A device that is set up, and whose streams are open.
+pub(super) struct Prepared<'a> {
+    pub unit: Arc<Unit>,
+    pub stations: Vec<&'a Station>,
+    chains: Vec<Chain<'a>>,
+    offsets_hz: Vec<f64>,
+    rate: Rate,
+    /// Until they start.
+    streams: Option<Streams>,
+}
+
+/// Adds the outcome of a step to `checks`, and gives `None` if it failed.
+pub(super) fn record(
+    checks: &mut Vec<Check>,
+    stations: &[&Station],
+    step: &'static str,
+    finding: Finding,
+) -> Option<()> {
+    let roles: Vec<_> = stations.iter().map(|s| s.role.to_string()).collect();
+    let passed = finding.is_ok();
+    checks.push(match finding {
+        Ok(found) => Check::new(roles.join(" and "), step, found),
+        Err(Problem { found, remedy }) => Check::new(roles.join(" and "), step, found).fail(remedy),
+    });
+    passed.then_some(())
+}
+
+fn make(testbed: &Testbed, station: &Station) -> Result<Device, Problem> {
+    let mut args = station.args.0.clone();
+    if station.model.is_b2xx() {
+        // Left to itself, UHD changes the master clock when a stream opens, and loses the time.
+        let rate_hz = testbed.sample_rate_hz;
+        let doublings = (B2XX_MASTER_CLOCK_HZ / rate_hz).log2().floor().max(0.0);
+        let clock_hz = rate_hz * doublings.exp2();
+        (args.entry("master_clock_rate".into())).or_insert(clock_hz.to_string());
+    }
+    if station.args.is_virtual() {
+        args.entry("seed".into())
+            .or_insert(testbed.seed.to_string());
+    }
+    Device::new(args.into_iter().collect::<Args>()).or_else(|error| {
+        let remedy = match station.args.get("driver") {
+            _ if station.args.is_virtual() && error.message.contains("no match") => {
+                "build the virtual driver with `cargo build --release --workspace --features \
+                 soapy`, and set SOAPY_SDR_PLUGIN_PATH to target/release/libairsum_soapy.so"
+                    .into()
+            }
+            _ if station.args.is_virtual() => "correct device in the hardware file".into(),
+            driver => format!(
+                "check its cable, its serial or address, that no other program has it open, and \
+                 that `SoapySDRUtil --check={}` finds the driver",
+                driver.unwrap_or_default()
+            ),
+        };
+        let name = station.args.identity();
+        problem(
+            format!("{name} does not open ({})", error.message.trim()),
+            remedy,
+        )
+    })
+}
+
+fn chains<'a>(stations: &[&'a Station], transmit: bool) -> Vec<Chain<'a>> {
+    let mut chains = Vec::new();
+    for &station in stations {
+        let tx = station.tx_channel.filter(|_| transmit).map(|c| (Tx, c));
+        let rx = station.rx_channels.iter().map(|&c| (Rx, c));
+        chains.extend(tx.into_iter().chain(rx).map(|(direction, channel)| Chain {
+            direction,
+            channel,
+            station,
+        }));
+    }
+    chains
+}
+
+fn channels(chains: &[Chain], direction: Direction) -> Vec<usize> {
+    let chains = chains.iter().filter(|chain| chain.direction == direction);
+    chains.map(|chain| chain.channel).collect()
+}
+
+fn connect(
+    testbed: &Testbed,
+    stations: &[&Station],
+    chains: &[Chain],
+    pace: &mut Option<Arc<Pace>>,
+) -> Result<Arc<Unit>, Problem> {
+    let station = stations[0];
+    let name = station.args.identity();
+    let device = make(testbed, station)?;
+    let pace = pace.get_or_insert_with(|| Arc::new(Pace::of(&device, testbed.sample_rate_hz)));
+    let tx_channels = channels(chains, Tx);
+    let build = || Unit {
+        name: name.clone(),
+        device,
+        model: station.model,
+        pace: pace.clone(),
+        watches_lock: station.model.has_timestamps() && station.reference != Reference::Internal,
+        outbox: Arc::new(Mutex::new(Outbox::new(tx_channels.len()))),
+        inbox: Arc::new(Mutex::new(Inbox::new(stations.len()))),
+        tx_channels,
+        failure: Arc::default(),
+        pumps: Mutex::default(),
+    };
+    match Unit::register(build, &name) {
+        Some(unit) => Ok(unit),
+        None => problem(
+            format!("{name} is already open in this process"),
+            "close the other link first",
+        ),
+    }
+}
+
+fn open_pair<E: Wire>(
+    device: &Device,
+    chains: &[Chain],
+    tx_args: &str,
+) -> Result<Pair<E>, Problem> {
+    let (tx, rx) = (channels(chains, Tx), channels(chains, Rx));
+    let tx = (!tx.is_empty()).then(|| device.tx_stream_args(&tx, tx_args));
+    let rx = (!rx.is_empty()).then(|| device.rx_stream(&rx));
+    Ok(Pair {
+        tx: tx.transpose()?,
+        rx: rx.transpose()?,
+    })
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(
+        testbed: &Testbed,
+        stations: Vec<&'a Station>,
+        pace: &mut Option<Arc<Pace>>,
+        checks: &mut Vec<Check>,
+    ) -> Option<Self> {
+        let chains = chains(&stations, testbed.allow_transmit);
+        let mut step = |name, finding| record(checks, &stations, name, finding);
+        macro_rules! attempt {
+            ($name:literal, $outcome:expr) => {
+                match $outcome {
+                    Ok(value) => value,
+                    Err(problem) => return step($name, Err(problem)).and(None),
+                }
+            };
+        }
+        let unit = attempt!("driver", connect(testbed, &stations, &chains, pace));
+        step("driver", front_end::identify(&unit, &chains))?;
+        step("lock", front_end::lock_reference(&unit, stations[0]))?;
+        let rate_hz = attempt!(
+            "rate",
+            front_end::set_rate(&unit, &chains, testbed.sample_rate_hz)
+        );
+        step("rate", Ok(format!("{:.6} MS/s", rate_hz / 1e6)))?;
+        let offsets_hz = attempt!(
+            "carrier",
+            front_end::tune(&unit, &chains, testbed.carrier_hz)
+        );
+        step("carrier", Ok(format!("{} MHz", testbed.carrier_hz / 1e6)))?;
+        step("gain", front_end::set_gains(&unit, &chains))?;
+        let streams = if unit.model == Model::Hackrf {
+            let args = format!("buffers={}", stations[0].buffers);
+            open_pair(&unit.device, &chains, &args).map(Streams::Counted)
+        } else {
+            // The rest of a spoiled burst is dropped, not sent at the wrong time.
+            open_pair(&unit.device, &chains, "underflow_policy=next_burst").map(Streams::Timed)
+        };
+        let streams = Some(attempt!("stream", streams));
+        Some(Self {
+            unit,
+            stations,
+            chains,
+            offsets_hz,
+            rate: Rate(rate_hz),
+            streams,
+        })
+    }
+
+    /// Starts the streams. The clock must not be set after this.
+    pub fn start(&mut self) -> Result<(), Problem> {
+        let (unit, rate) = (&self.unit, self.rate);
+        let (outbox, inbox) = (unit.outbox.clone(), unit.inbox.clone());
+        let antennas = channels(&self.chains, Rx).len();
+        let keep = |running| lock(&unit.pumps).push(running);
+        match self.streams.take() {
+            Some(Streams::Timed(Pair { tx, rx })) => {
+                if let Some(mut stream) = tx {
+                    stream.activate(None)?;
+                    let leads = self.stations.iter().map(|station| station.host_lead_s);
+                    let lead_s = leads.fold(f64::INFINITY, f64::min);
+                    let pump = TimedTx::new(unit.device.clone(), stream, outbox, rate, lead_s);
+                    keep(unit.pace.run(pump, &unit.failure));
+                }
+                if let Some(stream) = rx {
+                    let clock = Some((unit.device.clone(), rate));
+                    let pump = Receiver::new(stream, antennas, inbox, clock)?;
+                    keep(unit.pace.run(pump, &unit.failure));
+                }
+            }
+            Some(Streams::Counted(Pair { tx, rx })) => {
+                if let Some(mut stream) = tx {
+                    stream.activate(None)?;
+                    let pump = CountedTx::new(stream, outbox, self.stations[0].queued_blocks());
+                    keep(unit.pace.run(pump, &unit.failure));
+                }
+                if let Some(stream) = rx {
+                    let pump = Receiver::new(stream, antennas, inbox, None)?;
+                    keep(unit.pace.run(pump, &unit.failure));
+                }
+            }
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Waits until samples flow both ways.
+    pub fn await_streams(&self) -> Finding {
+        let unit = &self.unit;
+        let (tx, rx) = (unit.tx_channels.len(), channels(&self.chains, Rx).len());
+        let flowing = unit.wait(2.0, || {
+            let sending = tx == 0 || lock(&unit.outbox).primed;
+            (sending && (rx == 0 || lock(&unit.inbox).position.is_some())).then_some(())
+        });
+        match flowing {
+            Ok(()) => Ok(format!("{tx} transmit and {rx} receive channels")),
+            Err(error) => problem(
+                error.to_string(),
+                "try a lower sample_rate_hz or another port",
+            ),
+        }
+    }
+
+    /// The radio of `role`, if it is on this device.
+    pub fn radio(&self, testbed: &Testbed, role: Role) -> Option<SoapyRadio> {
+        let window = self.stations.iter().position(|s| s.role == role)?;
+        let station = self.stations[window];
+        // A chain's place in its stream, and its synthesiser's offset in cycles a sample.
+        let own = |direction| -> (Vec<usize>, Vec<f64>) {
+            let chains = self.chains.iter().zip(&self.offsets_hz);
+            (chains
+                .filter(|(chain, _)| chain.direction == direction)
+                .enumerate())
+            .filter(|(_, (chain, _))| chain.station.role == role)
+            .map(|(place, (_, offset_hz))| (place, offset_hz / self.rate.0))
+            .unzip()
+        };
+        let ((lanes, tx_offsets), (antennas, rx_shifts)) = (own(Tx), own(Rx));
+        let mut capabilities = testbed.capabilities(station);
+        capabilities.sample_rate_hz = self.rate.0;
+        capabilities.transmits = !lanes.is_empty();
+        let port = Port {
+            window,
+            lane: lanes.first().copied(),
+            antennas,
+            tx_shift: -tx_offsets.first().unwrap_or(&0.0),
+            rx_shifts,
+            queued: (station.queued_blocks() * HACKRF_BLOCK) as SampleTime,
+        };
+        Some(SoapyRadio::new(self.unit.clone(), port, capabilities))
+    }
+}

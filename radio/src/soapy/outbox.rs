@@ -1,0 +1,87 @@
+//! Bursts on their way from the link to a transmit stream.
+
+use std::collections::VecDeque;
+
+use num_complex::Complex32;
+
+use super::wire::Wire;
+use crate::{Fault, SampleTime};
+
+pub(super) struct Burst {
+    pub at: SampleTime,
+    pub samples: Vec<Complex32>,
+}
+
+impl Burst {
+    pub fn end(&self) -> SampleTime {
+        self.at + self.samples.len() as SampleTime
+    }
+}
+
+/// One transmit channel.
+#[derive(Default)]
+pub(super) struct Lane {
+    /// In order of time.
+    pub queue: VecDeque<Burst>,
+    pub faults: Vec<Fault>,
+    /// Bursts of the stream that carry this lane's samples, and whose fate is not yet known.
+    pub unconfirmed: usize,
+}
+
+impl Lane {
+    pub fn report(&mut self, fault: Fault) {
+        if !self.faults.contains(&fault) {
+            self.faults.push(fault);
+        }
+    }
+
+    /// Writes the queued samples that fall in `out`, which starts at `from` and holds zeros, and
+    /// forgets the bursts that end there. Says whether there were any.
+    pub fn render<E: Wire>(&mut self, from: SampleTime, out: &mut [E]) -> bool {
+        let to = from + out.len() as SampleTime;
+        let mut any = false;
+        for burst in self.queue.iter().take_while(|burst| burst.at < to) {
+            let first = burst.at.max(from);
+            let source = burst.samples.iter().skip((first - burst.at) as usize);
+            for (slot, &sample) in out[(first - from) as usize..].iter_mut().zip(source) {
+                *slot = E::encode(sample);
+            }
+            any = true;
+        }
+        self.queue.retain(|burst| burst.end() > to);
+        any
+    }
+}
+
+/// The transmit channels of one device. They share a stream, so they share its progress.
+pub(super) struct Outbox {
+    pub lanes: Vec<Lane>,
+    /// Everything before this time is with the driver, and can no longer change.
+    pub committed: SampleTime,
+    /// Whether the stream is ready for bursts.
+    pub primed: bool,
+}
+
+impl Outbox {
+    pub fn new(lanes: usize) -> Self {
+        Self {
+            lanes: (0..lanes).map(|_| Lane::default()).collect(),
+            committed: 0,
+            primed: false,
+        }
+    }
+
+    /// Queues a whole burst, or reports it late: half a burst would only disturb the others.
+    pub fn submit(&mut self, lane: usize, burst: Burst) {
+        let lane = &mut self.lanes[lane];
+        if burst.at < self.committed {
+            return lane.report(Fault::Late);
+        }
+        let place = lane.queue.partition_point(|other| other.at <= burst.at);
+        lane.queue.insert(place, burst);
+    }
+
+    pub fn bursts(&self) -> impl Iterator<Item = &Burst> {
+        self.lanes.iter().flat_map(|lane| &lane.queue)
+    }
+}

@@ -1,0 +1,127 @@
+//! Continuous reception. The stream never pauses, and what no window wants is dropped unconverted.
+
+use std::sync::{Arc, Mutex};
+
+use soapysdr::{Device, ErrorCode, RxStream};
+
+use super::inbox::Inbox;
+use super::pace::{Pump, lock};
+use super::wire::{Rate, Wire};
+use crate::SampleTime;
+
+/// The least that is read at a time.
+const CHUNK: usize = 4096;
+/// How far ahead the stream is started at the first attempt. Each further one doubles it.
+const START_S: f64 = 0.02;
+const START_ATTEMPTS: i32 = 6;
+
+/// The state of a stream with timestamps.
+struct Stamps {
+    device: Device,
+    rate: Rate,
+    /// Samples before this are left over from an earlier start.
+    start: SampleTime,
+    /// Where the stamps lie between two sample times.
+    grid: Option<f64>,
+    failed_starts: i32,
+}
+
+pub(super) struct Receiver<E: Wire> {
+    stream: RxStream<E>,
+    inbox: Arc<Mutex<Inbox>>,
+    buffers: Vec<Vec<E>>,
+    stamps: Option<Stamps>,
+}
+
+impl<E: Wire> Receiver<E> {
+    /// `clock` is the device and its rate, if it stamps its samples.
+    pub fn new(
+        stream: RxStream<E>,
+        channels: usize,
+        inbox: Arc<Mutex<Inbox>>,
+        clock: Option<(Device, Rate)>,
+    ) -> Result<Self, soapysdr::Error> {
+        // Whole transfers only: SoapyHackRF 0.3.3 loses samples on a read across a block's edge.
+        let length = CHUNK.next_multiple_of(stream.mtu()?.max(1));
+        Ok(Self {
+            stream,
+            inbox,
+            buffers: vec![vec![E::default(); length]; channels],
+            stamps: clock.map(|(device, rate)| Stamps {
+                device,
+                rate,
+                start: 0,
+                grid: None,
+                failed_starts: 0,
+            }),
+        })
+    }
+
+    /// Starts on a whole sample in the future: several channels cannot start untimed.
+    fn start(&mut self) -> Result<(), soapysdr::Error> {
+        if self.stream.active() {
+            self.stream.deactivate(None)?;
+        }
+        let Some(stamps) = &mut self.stamps else {
+            return self.stream.activate(None);
+        };
+        let now = stamps.rate.position(stamps.device.get_hardware_time(None)?) as SampleTime;
+        stamps.start = now + (stamps.rate).samples(START_S * 2f64.powi(stamps.failed_starts));
+        stamps.grid = None;
+        self.stream
+            .activate(Some(stamps.rate.nanoseconds(stamps.start)))
+    }
+
+    fn accept(&mut self, length: usize) -> Result<(), soapysdr::Error> {
+        let at = match &mut self.stamps {
+            None => lock(&self.inbox).position.unwrap_or(0),
+            Some(stamps) => {
+                let position = stamps.rate.position(self.stream.time_ns());
+                if position < (stamps.start - 1) as f64 {
+                    return Ok(());
+                }
+                let at = position - *stamps.grid.get_or_insert(position - position.round());
+                // A radio that restarts itself after an overflow does so at any tick of its master
+                // clock, which would shift every later window by a fraction of a sample.
+                if (at - at.round()).abs() > 0.01 + stamps.rate.position(1) {
+                    return self.start();
+                }
+                stamps.failed_starts = 0;
+                at.round() as SampleTime
+            }
+        };
+        lock(&self.inbox).deliver(at, &self.buffers, length);
+        Ok(())
+    }
+
+    fn read(&mut self, timeout_us: i64) -> Result<bool, soapysdr::Error> {
+        if !self.stream.active() {
+            self.start()?;
+        }
+        let mut buffers: Vec<_> = self.buffers.iter_mut().map(Vec::as_mut_slice).collect();
+        let error = match self.stream.read(&mut buffers, timeout_us) {
+            Ok(0) => return Ok(false),
+            Ok(length) => return self.accept(length).map(|()| true),
+            Err(error) => error,
+        };
+        match (error.code, &mut self.stamps) {
+            (ErrorCode::Timeout, _) => return Ok(false),
+            // The next timestamp shows the gap.
+            (ErrorCode::Overflow | ErrorCode::Corruption, Some(_)) => {}
+            (ErrorCode::Overflow | ErrorCode::Corruption, None) => lock(&self.inbox).jumped = true,
+            // A late start is reported as a stream error.
+            (_, Some(stamps)) if stamps.failed_starts < START_ATTEMPTS => {
+                stamps.failed_starts += 1;
+                self.start()?;
+            }
+            _ => return Err(error),
+        }
+        Ok(true)
+    }
+}
+
+impl<E: Wire> Pump for Receiver<E> {
+    fn step(&mut self, timeout_us: i64) -> Result<bool, String> {
+        self.read(timeout_us).map_err(|error| error.to_string())
+    }
+}

@@ -1,0 +1,234 @@
+//! One role's radio: its table in the file, and the checked form of that table.
+
+use std::fmt::Debug;
+use std::ops::RangeInclusive;
+
+use airsum_formats::quantity;
+use serde::Deserialize;
+
+use super::Role;
+use super::args::DeviceArgs;
+use super::model::{HACKRF_BLOCK, HACKRF_TRANSFERS, Model};
+use crate::{Capabilities, GainRange};
+
+/// Where a radio takes its 10 MHz from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Reference {
+    Internal,
+    External,
+    Gpsdo,
+}
+
+macro_rules! station_table {
+    ($($key:ident: $kind:ty $(= $unit:literal)?,)*) => {
+        /// `[server]`, one of `[[clients]]`, or `[defaults]`.
+        #[derive(Clone, Debug, Default, Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(super) struct StationTable {
+            $($(#[serde(default, deserialize_with = $unit)])? $key: Option<$kind>,)*
+        }
+
+        impl StationTable {
+            pub fn or(self, defaults: &Self) -> Self {
+                Self { $($key: self.$key.or_else(|| defaults.$key.clone()),)* }
+            }
+        }
+    };
+}
+
+station_table! {
+    device: String,
+    model: Model,
+    reference: Reference,
+    pps: bool,
+    channel: usize,
+    transmits: bool,
+    rx_channels: Vec<usize>,
+    tx_antenna: String,
+    rx_antenna: String,
+    min_tx_gain_db: f64 = "quantity::decibels",
+    max_tx_gain_db: f64 = "quantity::decibels",
+    rx_gain_db: f64 = "quantity::decibels",
+    tx_amp: bool,
+    buffers: usize,
+    lead_s: f64 = "quantity::seconds",
+    clock_ppm: f64 = "quantity::ppm",
+    tuning_error_hz: f64 = "quantity::hertz",
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code))]
+pub(crate) struct Station {
+    pub role: Role,
+    pub args: DeviceArgs,
+    pub model: Model,
+    pub reference: Reference,
+    pub pps: bool,
+    pub tx_channel: Option<usize>,
+    pub rx_channels: Vec<usize>,
+    pub tx_antenna: String,
+    pub rx_antenna: String,
+    pub gain: GainRange,
+    pub rx_gain_db: f64,
+    pub tx_amp: bool,
+    /// Blocks in a HackRF driver's transmit ring.
+    pub buffers: usize,
+    /// The time that the host may take from reading the clock to handing over a burst.
+    pub host_lead_s: f64,
+    clock_ppm: Option<f64>,
+    tuning_error_hz: f64,
+}
+
+pub(super) fn within<T: PartialOrd + Debug>(
+    key: &str,
+    value: T,
+    range: RangeInclusive<T>,
+) -> Result<T, String> {
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    let (least, most) = range.into_inner();
+    Err(format!("{key} is {value:?}; use {least:?} to {most:?}"))
+}
+
+fn required<T>(key: &str, value: Option<T>, hint: &str) -> Result<T, String> {
+    value.ok_or_else(|| format!("{key} is missing; {hint}"))
+}
+
+impl StationTable {
+    pub fn check(self, role: Role) -> Result<Station, String> {
+        let hint = "give SoapySDR's arguments, such as \"driver=uhd,type=b200,serial=31A0B2C\"";
+        let device = required("device", self.device.as_deref(), hint)?;
+        let args = DeviceArgs::parse(device).map_err(|why| format!("device {device:?} {why}"))?;
+        let model = required("model", self.model, "use b200, b210, n210, x310 or hackrf")?;
+        let sheet = model.data_sheet();
+        let (tx_channel, rx_channels) = self.channels(role, model)?;
+        let reference = self.reference.unwrap_or(Reference::Internal);
+        let pps = self.pps.unwrap_or(false);
+        if model == Model::Hackrf && (pps || reference == Reference::Gpsdo) {
+            return Err(
+                "a HackRF has neither a PPS input nor a GPSDO; set pps = false, and \
+                        reference to \"internal\" or \"external\""
+                    .into(),
+            );
+        }
+        let rx_gain_db = if rx_channels.is_empty() {
+            0.0
+        } else {
+            let hint = "give the fixed receive gain; `airsum doctor` says how well it fits";
+            required("rx_gain_db", self.rx_gain_db, hint)?
+        };
+        let antenna = |name: &Option<String>, usual: &str| match name {
+            Some(name) if name.chars().any(char::is_control) => Err(format!(
+                "antenna {name:?} holds a control character; remove it"
+            )),
+            Some(name) => Ok(name.clone()),
+            None => Ok(usual.to_owned()),
+        };
+        let tuning_error_hz = self.tuning_error_hz.unwrap_or(sheet.tuning_error_hz);
+        let clock_ppm = self.clock_ppm.map(|v| within("clock_ppm", v, 1e-4..=200.0));
+        Ok(Station {
+            role,
+            args,
+            model,
+            reference,
+            pps,
+            gain: match tx_channel {
+                Some(_) => self.gain(sheet.tx_gain)?,
+                None => GainRange {
+                    max_db: 0.0,
+                    ..sheet.tx_gain
+                },
+            },
+            tx_channel,
+            rx_channels,
+            tx_antenna: antenna(&self.tx_antenna, "TX/RX")?,
+            rx_antenna: antenna(&self.rx_antenna, "RX2")?,
+            rx_gain_db: within("rx_gain_db", rx_gain_db, 0.0..=sheet.max_rx_gain_db)?,
+            tx_amp: self.tx_amp.unwrap_or(false),
+            buffers: within("buffers", self.buffers.unwrap_or(15), 2..=64)?,
+            host_lead_s: within("lead_s", self.lead_s.unwrap_or(0.05), 1e-3..=5.0)?,
+            clock_ppm: clock_ppm.transpose()?,
+            tuning_error_hz: within("tuning_error_hz", tuning_error_hz, 0.01..=1e4)?,
+        })
+    }
+
+    fn channels(&self, role: Role, model: Model) -> Result<(Option<usize>, Vec<usize>), String> {
+        let present = 0..=model.data_sheet().channels - 1;
+        let channel = within("channel", self.channel.unwrap_or(0), present.clone())?;
+        let (server, full_duplex) = (role == Role::Server, model != Model::Hackrf);
+        let transmits = self.transmits.unwrap_or(!server || full_duplex);
+        let usual = Vec::from_iter((server || full_duplex).then_some(channel));
+        let rx_channels = self.rx_channels.clone().unwrap_or(usual);
+        for &channel in &rx_channels {
+            within("one of rx_channels", channel, present.clone())?;
+        }
+        let problem = if server && rx_channels.is_empty() {
+            "rx_channels is empty, but the server must receive; list a channel"
+        } else if !server && !transmits {
+            "transmits is false, but a client must transmit; keep that key under [server]"
+        } else if !full_duplex && transmits && !rx_channels.is_empty() {
+            "a HackRF loses time and phase whenever it turns round, so a server only receives \
+             and a client only transmits; remove transmits and rx_channels"
+        } else {
+            return Ok((transmits.then_some(channel), rx_channels));
+        };
+        Err(problem.into())
+    }
+
+    /// The steps of the radio's range that lie within the file's bounds.
+    fn gain(&self, full: GainRange) -> Result<GainRange, String> {
+        let hint = "give the highest transmit gain that your attenuators and licence allow";
+        let cap = required("max_tx_gain_db", self.max_tx_gain_db, hint)?;
+        let cap = within("max_tx_gain_db", cap, full.min_db..=full.max_db)?;
+        let max_db = (cap / full.step_db).floor() * full.step_db;
+        let least = self.min_tx_gain_db.unwrap_or(full.min_db);
+        let least = within("min_tx_gain_db", least, full.min_db..=max_db)?;
+        Ok(GainRange {
+            min_db: full.at_least(least),
+            max_db,
+            ..full
+        })
+    }
+}
+
+impl Station {
+    /// Blocks between the last sample that the host has committed and the antenna: the one being
+    /// written, the driver's ring and the USB transfers, of which the first is partly sent.
+    pub fn queued_blocks(&self) -> usize {
+        1 + self.buffers + HACKRF_TRANSFERS
+    }
+
+    pub fn capabilities(&self, carrier_hz: f64, rate_hz: f64, one_clock: bool) -> Capabilities {
+        let sheet = self.model.data_sheet();
+        let mut name = self.args.identity();
+        if let Some(channel) = self.tx_channel.filter(|&channel| channel > 0) {
+            name += &format!(", channel {channel}");
+        }
+        let block_s = HACKRF_BLOCK as f64 / rate_hz;
+        let (queue_s, clock_uncertainty_s) = match (self.model, self.tx_channel) {
+            (Model::Hackrf, Some(_)) => (self.queued_blocks() as f64 * block_s, block_s + 4e-3),
+            (Model::Hackrf, None) => (0.0, block_s + 4e-3),
+            _ => (0.0, 2e-3),
+        };
+        let oscillator_ppm = match self.reference {
+            Reference::Gpsdo => 0.1,
+            _ => sheet.clock_ppm,
+        };
+        Capabilities {
+            name,
+            carrier_hz,
+            sample_rate_hz: rate_hz,
+            transmits: self.tx_channel.is_some(),
+            antennas: self.rx_channels.len(),
+            timestamps: self.model.has_timestamps(),
+            lead_s: self.host_lead_s + queue_s,
+            clock_uncertainty_s,
+            clock_ppm: (self.clock_ppm).unwrap_or(if one_clock { 0.0 } else { oscillator_ppm }),
+            tuning_error_hz: self.tuning_error_hz,
+            gain: self.gain,
+            converter_bits: Some(sheet.converter_bits),
+        }
+    }
+}
