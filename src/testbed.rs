@@ -23,6 +23,7 @@ pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
 
 /// A checked hardware file.
 #[derive(Clone, Debug)]
+#[allow(dead_code)]
 pub(crate) struct Hardware {
     /// The carrier, which `[link]` options may override before opening.
     pub carrier_hz: f64,

@@ -39,6 +39,7 @@ impl Model {
         self != Self::Hackrf
     }
 
+    #[cfg(feature = "soapy")]
     pub fn is_b2xx(self) -> bool {
         matches!(self, Self::B200 | Self::B210)
     }
