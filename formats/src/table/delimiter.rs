@@ -46,7 +46,8 @@ pub(super) fn detect(text: &str, origin: &str) -> Result<u8> {
     }
     let above = text.lines().take_while(|line| !is_numeric(line));
     let header = above.filter(|line| !line.trim().is_empty()).last();
-    let names_two_columns = header.is_some_and(|line| line.matches(',').count() == 1);
+    let unquoted = |line: &str| line.split('"').step_by(2).collect::<String>();
+    let names_two_columns = header.is_some_and(|line| unquoted(line).matches(',').count() == 1);
     if names_two_columns || !numeric().all(|(line, _)| could_be_one_number(line)) {
         return Ok(b',');
     }

@@ -41,6 +41,10 @@ pub(super) fn read_header(
     if brackets > 3 {
         return Err(tensor.error(path, record));
     }
+    if bytes.windows(3).any(|text| text == b"'|O") {
+        let cause = "pickled Python objects; save plain arrays, several with numpy.savez";
+        return Err(tensor.error(path, cause));
+    }
     let unreadable = |_| {
         tensor.error(
             path,
@@ -59,7 +63,6 @@ pub(super) fn read_header(
         None => {
             let advice = match code.as_bytes()[0] {
                 b'c' => "complex; save the real and imaginary parts as floats",
-                b'O' => "pickled Python objects; save plain arrays, several with numpy.savez",
                 _ => "not a type that can be averaged; save it as float32",
             };
             return Err(tensor.error(path, format_args!("type `{kind}` is {advice}")));
