@@ -1,1 +1,28 @@
-//! Self-contained HTML reports and SVG plots for airsum.
+//! Self-contained HTML reports and SVG plots.
+//!
+//! A [`Report`] is a list of sections, each of tables and [`Figure`]s described by plain data.
+//! Text is escaped wherever it lands, and values that are not finite leave a gap.
+//!
+//! ```
+//! use airsum_report::{Axis, Colour, Figure, Report, Section, Series};
+//!
+//! let squares = (1..10).map(|x| (f64::from(x), f64::from(x * x)));
+//! let series = vec![Series::new("squares", Colour::nth(0, 1), squares)];
+//! let figure = Figure::plot("squares", "Squares", Axis::new("Side (m)"), Axis::new("Area (m²)"), series);
+//! let mut section = Section::new("Results");
+//! section.figure(figure);
+//! let mut report = Report::new("An example", "");
+//! report.sections.push(section);
+//! assert!(report.html("plots").contains("<svg"));
+//! ```
+
+mod colour;
+mod data;
+mod figure;
+mod html;
+mod page;
+mod svg;
+
+pub use colour::Colour;
+pub use figure::{Axis, Bars, Figure, Mark, Series};
+pub use page::{Report, Section, Table};
