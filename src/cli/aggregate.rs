@@ -1,14 +1,254 @@
-//! `airsum aggregate`.
+//! `airsum aggregate`: the mean of model files, summed in the air.
 
-use super::output::Output;
-use crate::{Error, Result};
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use airsum_formats::tensor;
+use serde_json::json;
+
+use super::flags::{AirFlags, SnrFlag};
+use super::output::{Output, Table, db, duration, percent};
+use super::replay::Layout;
+use crate::model_file::{self, ModelMean, Treatment};
+use crate::{Error, Result, Transmission};
+
+const DEFAULT_SNR_DB: f64 = 20.0;
+
+const EXAMPLES: &str = "\
+--snr-db is 20 by default.
+
+Float tensors go through the air, each with its own scale. Integer and boolean tensors do not: they become \
+the weighted mean, rounded. Running variances are kept positive.
+
+Examples:
+  airsum aggregate a.npy b.npy c.npy --out mean.npy
+  airsum aggregate clients/*.safetensors --weights 3,1,2 --snr-db 10 --repeats 4 --out mean.safetensors
+  airsum aggregate a.npz b.npz --out mean.npz --record capture";
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
+    /// One model for each client: .npy, .npz, .safetensors or .csv
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Where to write the mean; the extension chooses the format
+    #[arg(short, long, value_name = "FILE")]
+    out: PathBuf,
+    /// One weight for each file, such as its number of examples [default: equal]
+    #[arg(long, value_name = "W,W,...", value_delimiter = ',', allow_hyphen_values = true, value_parser = weight)]
+    weights: Option<Vec<f64>>,
+    /// How often the payload is sent; L repeats add 10·log10(L) dB
+    #[arg(long, value_name = "L", default_value_t = 1,
+          value_parser = clap::value_parser!(u32).range(1..=i64::from(Transmission::MAX_REPEATS)))]
+    repeats: u32,
+    /// Save the received samples in this folder as SigMF, for `airsum replay`
+    #[arg(long, value_name = "DIR")]
+    record: Option<PathBuf>,
+    #[command(flatten)]
+    snr: SnrFlag,
+    #[command(flatten)]
+    air: AirFlags,
     #[command(flatten)]
     output: Output,
 }
 
-pub fn run(_args: Args) -> Result<()> {
-    Err(Error::Run("`aggregate` is not built yet".into()))
+fn weight(text: &str) -> std::result::Result<f64, String> {
+    airsum_formats::quantity::Unit::Plain.parse(text)
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let weights = args.weights.as_deref();
+    let shares = model_file::shares(weights, args.files.len())
+        .map_err(|error| Error::Input(format!("--weights: {error}")))?;
+    check_destination(&args.out, &args.files)?;
+    let mut link = args.air.open()?;
+    let models = model_file::read_all(&args.files)?;
+    model_file::analog_lengths(&models)
+        .map_err(|error| Error::Input(format!("{}: {error}", args.files[0].display())))?;
+    tensor::check_writable(&args.out, &models[0].tensors)?;
+
+    let mut ask = Transmission::at(args.snr.snr_db.unwrap_or(DEFAULT_SNR_DB));
+    ask.repeats = args.repeats;
+    if let Some(folder) = &args.record {
+        link.record(folder)?;
+    }
+    let mean = model_file::aggregate(&mut link, models, weights, &ask)?;
+    if let Some(folder) = &args.record {
+        Layout::save(&mean, folder)?;
+    }
+    tensor::write(&args.out, &mean.model)?;
+
+    for (client, reason) in &mean.link.dropped {
+        let file = args
+            .files
+            .get(*client)
+            .map_or(Path::new("a file"), PathBuf::as_path);
+        tracing::warn!("{} is not in the mean: {reason}", file.display());
+    }
+    let document = document(&args, &ask, &shares, &mean);
+    args.output.show(&document, || summary(&args, &mean))
+}
+
+/// Refuses, before any work is done, an output that cannot be written or would replace an input.
+pub(super) fn check_destination(out: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let refuse = |cause: &str| Err(Error::Input(format!("--out {}: {cause}", out.display())));
+    let folder = out.parent().filter(|folder| !folder.as_os_str().is_empty());
+    if folder.is_some_and(|folder| !folder.is_dir()) {
+        return refuse("its folder does not exist");
+    }
+    let Ok(existing) = out.canonicalize() else {
+        return Ok(());
+    };
+    if !existing.is_file() {
+        return refuse("this is a folder or a device; name a file");
+    }
+    if inputs
+        .iter()
+        .any(|input| input.canonicalize().is_ok_and(|input| input == existing))
+    {
+        return refuse("this is also an input, which would be lost; choose another name");
+    }
+    Ok(())
+}
+
+fn document(
+    args: &Args,
+    ask: &Transmission,
+    shares: &[f64],
+    mean: &ModelMean,
+) -> serde_json::Value {
+    #[derive(serde::Serialize)]
+    struct Described<'a> {
+        name: &'a str,
+        shape: &'a [usize],
+        dtype: tensor::Dtype,
+        #[serde(flatten)]
+        treatment: Treatment,
+    }
+    let tensors = mean.model.tensors.iter().zip(&mean.treatments);
+    let tensors = tensors.map(|(tensor, &treatment)| Described {
+        name: &tensor.name,
+        shape: &tensor.shape,
+        dtype: tensor.dtype,
+        treatment,
+    });
+    let link = &mean.link;
+    let dropped = link
+        .dropped
+        .iter()
+        .map(|(client, reason)| json!({"client": client, "reason": reason}));
+    json!({
+        "out": args.out.to_string_lossy(),
+        "air": args.air.air(),
+        "seed": args.air.seed(),
+        "clients": args.files.len(),
+        "weights": shares,
+        "parameters": mean.model.values.len(),
+        "target_snr_db": ask.snr_db,
+        "repeats": ask.repeats,
+        "snr_db": link.snr_db,
+        "estimated_snr_db": link.estimated_snr_db,
+        "predicted_snr_db": link.predicted_snr_db,
+        "shortfall_db": link.shortfall_db,
+        "truncated_share": link.truncated_share,
+        "airtime_s": link.cost.airtime_s,
+        "turns_airtime_s": link.cost.turns_airtime_s,
+        "payload_energy": link.cost.payload_energy,
+        "overhead_energy": link.cost.overhead_energy,
+        "mapping": link.mapping,
+        "retries": link.retries,
+        "dropped": dropped.collect::<Vec<_>>(),
+        "tensors": tensors.collect::<Vec<_>>(),
+    })
+}
+
+fn summary(args: &Args, mean: &ModelMean) -> String {
+    let link = &mean.link;
+    let mut text = format!(
+        "Averaged {} of {} over {} into {}\n\n",
+        count(args.files.len(), "file"),
+        count(mean.model.values.len(), "parameter"),
+        args.air.air(),
+        args.out.display()
+    );
+    let snr = match link.snr_db {
+        None if link.estimated_snr_db.is_none() => "exact".to_owned(),
+        truth => format!(
+            "{} (estimated {}, predicted {})",
+            db(truth),
+            db(link.estimated_snr_db),
+            db(link.predicted_snr_db)
+        ),
+    };
+    let _ = writeln!(text, "SNR        {snr}");
+    if link.cost.airtime_s > 0.0 {
+        let [airtime, turns] = [link.cost.airtime_s, link.cost.turns_airtime_s].map(duration);
+        let _ = writeln!(
+            text,
+            "Truncated  {} of subcarriers",
+            percent(link.truncated_share)
+        );
+        let _ = writeln!(
+            text,
+            "Airtime    {airtime} (taking turns: {turns} for the payload alone)"
+        );
+    }
+    if mean.treatments.len() > 1 || !matches!(mean.treatments[0], Treatment::Analog { .. }) {
+        let _ = write!(text, "\n{}", tensor_table(mean));
+    }
+    text
+}
+
+/// A row for each of the first tensors, and a count of the rest by what was done with them.
+fn tensor_table(mean: &ModelMean) -> String {
+    const MOST_ROWS: usize = 24;
+    let mut table = Table::new(["tensor", "type", "shape", "SNR", ""]);
+    for (tensor, treatment) in mean
+        .model
+        .tensors
+        .iter()
+        .zip(&mean.treatments)
+        .take(MOST_ROWS)
+    {
+        let (snr_db, note) = match *treatment {
+            Treatment::Analog { snr_db } => (snr_db, String::new()),
+            Treatment::Variance {
+                snr_db, raised: 0, ..
+            } => (snr_db, "variance, all positive".into()),
+            Treatment::Variance {
+                snr_db,
+                floor,
+                raised,
+            } => (snr_db, format!("variance, {raised} raised to {floor:.1e}")),
+            Treatment::Exact { agreed: true } => (None, "not sent: the same in all files".into()),
+            Treatment::Exact { .. } => (None, "not sent: weighted mean, rounded".into()),
+        };
+        let (name, shape) = (
+            tensor.name.escape_debug().to_string(),
+            format!("{:?}", tensor.shape),
+        );
+        table.row([name, tensor.dtype.to_string(), shape, db(snr_db), note]);
+    }
+    let rest = mean.treatments.get(MOST_ROWS..).unwrap_or_default();
+    if rest.is_empty() {
+        return table.to_string();
+    }
+    let exact = rest
+        .iter()
+        .filter(|one| matches!(one, Treatment::Exact { .. }))
+        .count();
+    let variances = rest
+        .iter()
+        .filter(|one| matches!(one, Treatment::Variance { .. }))
+        .count();
+    format!(
+        "{table}and {} more, of which {exact} not sent but averaged and rounded, and {} kept \
+         positive; --json lists them all",
+        rest.len(),
+        count(variances, "variance")
+    )
+}
+
+pub(super) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

@@ -1,0 +1,7 @@
+//! The built command on users' files: `aggregate`, `replay` and `report`.
+#![cfg(feature = "cli")]
+
+mod aggregate;
+mod bad_input;
+mod models;
+mod workspace;
