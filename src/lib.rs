@@ -1,4 +1,24 @@
-//! Federated learning over the air.
+//! Federated learning over the air: the clients' radio signals add up to the mean of their models.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Average your own vectors | [`Link`], or [`model_file`] for files |
+//! | Spread energy over the rounds of your own loop | [`Schedule`] and [`EnergyAccount`] |
+//! | See what a link does to Gaussian vectors | [`measure()`] |
+//! | Train the built-in models (feature `learning`) | `Experiment`, then `Plan`, `Training` or `compare` |
+//! | Read a run folder (feature `learning`) | `run::read` |
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use airsum::{Link, LinkOptions, Transmission};
+//!
+//! let models = [Arc::new(vec![1.0, -2.0, 0.5]), Arc::new(vec![3.0, 0.0, 0.5])];
+//! let mut link = Link::open("additive", &LinkOptions::default(), 0)?;
+//! let result = link.aggregate(&models, None, &Transmission::at(40.0))?;
+//! assert!((result.mean[0] - 2.0).abs() < 0.1);
+//! # Ok::<(), airsum::Error>(())
+//! ```
 
 // Parts of the library serve only the command.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
@@ -9,9 +29,19 @@ extern crate self as airsum;
 #[doc(hidden)]
 pub mod cli;
 mod error;
+#[cfg(feature = "learning")]
+mod experiment;
 mod link;
+mod measure;
 pub mod model_file;
+#[cfg(feature = "learning")]
+mod plan;
+#[cfg(feature = "learning")]
+pub mod run;
+mod statistics;
 mod testbed;
+#[cfg(feature = "learning")]
+mod training;
 
 pub use airsum_phy::power::{
     Allocation, Control, EnergyAccount, PowerLaw, RoundPlan, Schedule, ScheduleError,
@@ -21,4 +51,15 @@ pub use error::{Error, Result};
 pub use link::{
     Aggregate, Broadcast, ClientReport, Correction, Cost, Downlink, ErrorBudget, Forecast, Heard,
     Link, LinkOptions, Mapping, Transmission, init, replay,
+};
+pub use measure::{Measurement, Point, Sweep, measure};
+#[cfg(feature = "learning")]
+pub use {
+    airsum_learning::{
+        DataSettings, ModelKind, ModelSettings, Partition, Rescaling, Source, TheoremNoise,
+        TheoremSettings, TrainingSettings, Upload,
+    },
+    experiment::{CompareSettings, Experiment, Normalise, Scheme},
+    plan::{Plan, PlannedRound},
+    training::{Comparison, SchemeResult, Training, compare},
 };

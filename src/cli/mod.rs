@@ -1,14 +1,21 @@
 //! The `airsum` command: one file for each subcommand, each with its `Args` and its `run`.
 
 mod aggregate;
+mod compare;
 mod deploy;
+mod destination;
 mod doctor;
 pub mod flags;
+mod measure;
 mod messages;
 pub mod output;
+mod plan;
+mod presets;
 pub mod progress;
 mod replay;
 mod report;
+mod settings;
+mod train;
 
 use std::process::ExitCode;
 
@@ -50,6 +57,16 @@ struct Cli {
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "a process makes only one")]
 enum Command {
+    /// Train noise-free, at equal power and at quadratic power, with one total energy
+    Compare(compare::Args),
+    /// Train a model over the air
+    Train(train::Args),
+    /// Show each round's gain, repeats, energy and airtime, without sending
+    Plan(plan::Args),
+    /// List the built-in experiments, or print one
+    Presets(presets::Args),
+    /// Measure the link's SNR, and where its error comes from
+    Measure(measure::Args),
     /// Average model files over the air
     Aggregate(aggregate::Args),
     /// Check a testbed's radios, clocks and levels
@@ -71,6 +88,11 @@ enum Command {
 impl Command {
     fn run(self) -> Result<()> {
         match self {
+            Self::Compare(args) => compare::run(args),
+            Self::Train(args) => train::run(args),
+            Self::Plan(args) => plan::run(args),
+            Self::Presets(args) => presets::run(args),
+            Self::Measure(args) => measure::run(args),
             Self::Aggregate(args) => aggregate::run(args),
             Self::Doctor(args) => doctor::run(args),
             Self::Deploy(command) => deploy::run(command),

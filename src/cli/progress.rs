@@ -63,6 +63,15 @@ impl Progress {
         }
     }
 
+    /// Counts the step numbered `position`, and any before it that were passed over.
+    pub fn reach(&mut self, position: u64, status: impl Display) {
+        let passed = position.saturating_sub(self.bar.position() + 1);
+        if passed > 0 {
+            self.skip(passed);
+        }
+        self.step(status);
+    }
+
     /// Counts one step, and shows `status` beside the bar.
     pub fn step(&mut self, status: impl Display) {
         self.bar.inc(1);

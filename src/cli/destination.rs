@@ -1,0 +1,95 @@
+//! The folder that a run goes to, and the last steps of a command that fills one.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use clap::ValueHint;
+use serde::Serialize;
+
+use super::output::Output;
+use super::report;
+use crate::Result;
+use crate::run::{self, IfExists, RunFolder};
+
+/// Where a run is stored.
+#[derive(clap::Args, Clone, Debug)]
+pub struct FolderFlags {
+    /// The run's folder [default: a new one under runs/]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub out: Option<PathBuf>,
+    /// Replace the run that --out holds
+    #[arg(long, alias = "overwrite", requires = "out")]
+    force: bool,
+}
+
+/// The `--resume` flag.
+#[derive(clap::Args, Clone, Copy, Debug)]
+pub struct ResumeFlag {
+    /// Continue the run in --out, or the latest under runs/, from its checkpoint
+    #[arg(long, conflicts_with = "force")]
+    pub resume: bool,
+}
+
+impl FolderFlags {
+    /// The folder to continue in, under `--resume`.
+    pub fn resumed(&self, name: &str, flag: ResumeFlag) -> Option<PathBuf> {
+        let latest = || RunFolder::latest(&default_stem(name));
+        flag.resume.then(|| self.out.clone().unwrap_or_else(latest))
+    }
+
+    /// Reserves the `resumed` folder, `--out`, or a new folder called `name` under `runs/`.
+    pub fn reserve(&self, name: &str, resumed: Option<PathBuf>) -> Result<RunFolder> {
+        match (resumed, &self.out) {
+            (Some(path), _) => {
+                if !path.join(run::EXPERIMENT).exists() {
+                    tracing::warn!(
+                        "{} has nothing to resume, so the run starts at round 1",
+                        path.display()
+                    );
+                }
+                RunFolder::at(path, IfExists::Resume)
+            }
+            (None, Some(path)) if self.force => RunFolder::at(path, IfExists::Replace),
+            (None, Some(path)) => RunFolder::at(path, IfExists::Refuse),
+            (None, None) => RunFolder::numbered(default_stem(name)),
+        }
+    }
+}
+
+fn default_stem(name: &str) -> PathBuf {
+    Path::new("runs").join(name)
+}
+
+/// Prints a finished run's result with its folder, and writes its report.
+pub fn conclude<T: Display>(
+    folder: &RunFolder,
+    output: Output,
+    result: &impl Serialize,
+    text: impl FnOnce() -> T,
+) -> Result<()> {
+    #[derive(Serialize)]
+    struct Document<R> {
+        #[serde(flatten)]
+        result: R,
+        folder: String,
+    }
+    let path = folder.path();
+    // The result is shown even if its report cannot be written.
+    let report = report::write(path);
+    let document = Document {
+        result,
+        folder: path.display().to_string(),
+    };
+    output.show(&document, || {
+        let text = text().to_string();
+        match report {
+            Ok(()) => format!(
+                "{}\n\nReport: {}",
+                text.trim_end(),
+                path.join(run::REPORT).display()
+            ),
+            Err(_) => text,
+        }
+    })?;
+    report
+}

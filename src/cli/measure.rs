@@ -1,0 +1,249 @@
+//! `airsum measure`.
+
+use airsum_formats::quantity::Unit;
+
+use super::destination::{FolderFlags, conclude};
+use super::flags::{AirFlags, decibels};
+use super::output::{Output, Table, db, duration, percent};
+use super::progress::Progress;
+use super::settings::overwrite;
+use crate::run::{self, Kind, Summary};
+use crate::statistics::mean;
+use crate::{ClientReport, Measurement, Point, Result, Sweep};
+
+const EXAMPLES: &str = "\
+Examples:
+  airsum measure                                    the indoor channel at 0, 10 and 20 dB
+  airsum measure --air free-running --snr-db -10,0,10,20,30 --repeats 1,4
+  airsum measure --clients 100 --parameters 1e6 --correlation 0.9
+  airsum measure --air hw-configs/virtual-usrp.toml";
+
+/// The most clients that the table lists.
+const CLIENT_ROWS: usize = 20;
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(flatten)]
+    air: AirFlags,
+    /// Clients that send at once [default: 10, or a hardware file's radios]
+    #[arg(long, value_name = "K", value_parser = count)]
+    clients: Option<usize>,
+    /// The length of each client's vector [default: 100000]
+    #[arg(long, value_name = "D", value_parser = count)]
+    parameters: Option<usize>,
+    /// Each client's SNR at one transmission [default: 0,10,20]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true, value_parser = decibels)]
+    snr_db: Option<Vec<f64>>,
+    /// Transmissions that are combined [default: 1]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    repeats: Option<Vec<u32>>,
+    /// Rounds at each point, whose median is reported [default: 5]
+    #[arg(long, value_name = "N", value_parser = count)]
+    trials: Option<usize>,
+    /// The correlation of the clients' inputs, from 0 (independent) to 1 (identical) [default: 0]
+    #[arg(long, value_name = "RHO", allow_negative_numbers = true)]
+    correlation: Option<f64>,
+    #[command(flatten)]
+    folder: FolderFlags,
+    #[command(flatten)]
+    output: Output,
+}
+
+/// Parses a count such as `1000`, `1_000` or `1e3`.
+fn count(text: &str) -> std::result::Result<usize, String> {
+    match Unit::Plain.parse(text)? {
+        number if number.fract() == 0.0 && (0.0..1e15).contains(&number) => Ok(number as usize),
+        _ => Err("give a whole number within the limits, such as 1000 or 1e6".into()),
+    }
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut link = args.air.open()?;
+    let mut sweep = Sweep {
+        seed: args.air.seed(),
+        ..Sweep::default()
+    };
+    overwrite(&mut sweep.clients, args.clients.or(link.radios()));
+    overwrite(&mut sweep.parameters, args.parameters);
+    overwrite(&mut sweep.snr_db, args.snr_db);
+    overwrite(&mut sweep.repeats, args.repeats);
+    overwrite(&mut sweep.trials, args.trials);
+    overwrite(&mut sweep.correlation, args.correlation);
+    let folder = args.folder.reserve("measure", None)?;
+
+    let mut progress = Progress::new(sweep.rounds() as u64, "rounds");
+    let mut measurement = crate::measure(&mut link, &sweep, || progress.step(args.air.air()))?;
+    drop((progress, link));
+    measurement.air = args.air.air().into();
+    folder
+        .claim(Kind::Measure, None)?
+        .write_json(run::MEASUREMENT, &measurement)?;
+    warn_of_mishaps(&measurement.points);
+
+    // What only the plots need stays in the folder.
+    measurement.spectrum_dbfs.clear();
+    measurement.noise_dbfs.clear();
+    measurement
+        .points
+        .iter_mut()
+        .for_each(|point| point.sample.clear());
+    conclude(&folder, args.output, &measurement, || {
+        describe(&measurement)
+    })
+}
+
+fn falls_short(point: &Point) -> bool {
+    point.shortfall_db > Summary::NOTABLE_SHORTFALL_DB
+}
+
+fn warn_of_mishaps(points: &[Point]) {
+    if let Some(point) = points.iter().find(|point| falls_short(point)) {
+        tracing::warn!(
+            "at {} the radios fell {} short of the gain asked; lower --snr-db and add --repeats",
+            db(point.target_snr_db),
+            db(point.shortfall_db)
+        );
+    }
+    let dropped: usize = points.iter().map(|point| point.dropped_uploads).sum();
+    if dropped > 0 {
+        tracing::warn!("uploads that were left out, and count as error: {dropped}");
+    }
+}
+
+fn describe(measurement: &Measurement) -> String {
+    let Measurement {
+        air,
+        sweep,
+        points,
+        clients,
+        ..
+    } = measurement;
+    let inputs = match sweep.correlation {
+        0.0 => "independent inputs".into(),
+        correlation => format!("inputs of correlation {correlation}"),
+    };
+    let mut text = format!(
+        "{air}: {} clients, {} parameters, {inputs}, median of {} trials\n\nPost-combining SNR\n{}",
+        sweep.clients,
+        sweep.parameters,
+        sweep.trials,
+        snrs(points)
+    );
+    if points.iter().any(|point| point.budget.total() > 0.0) {
+        text += &format!("\nWhere the error comes from\n{}", budgets(points));
+    }
+    if !clients.is_empty() {
+        text += &format!(
+            "\nClients, as the server measured them\n{}",
+            client_table(clients)
+        );
+    }
+    if clients.len() > CLIENT_ROWS {
+        text += &format!(
+            "and {} more, which --json lists\n",
+            clients.len() - CLIENT_ROWS
+        );
+    }
+    text
+}
+
+fn snrs(points: &[Point]) -> Table {
+    let mut table = Table::new([
+        "asked",
+        "repeats",
+        "theory",
+        "true",
+        "estimated",
+        "predicted",
+        "truncated",
+        "airtime",
+        "wall time",
+    ]);
+    for point in points {
+        table.row([
+            db(point.target_snr_db),
+            point.repeats.to_string(),
+            db(point.theory_snr_db),
+            db(point.snr_db),
+            db(point.estimated_snr_db),
+            db(point.predicted_snr_db),
+            percent(point.truncated_share),
+            duration(point.airtime_s),
+            duration(point.seconds),
+        ]);
+    }
+    table
+}
+
+fn budgets(points: &[Point]) -> Table {
+    let shares = |point: &Point| {
+        let total = point.budget.total().max(f64::MIN_POSITIVE);
+        point
+            .budget
+            .parts()
+            .into_iter()
+            .map(move |(cause, error)| (cause, error / total))
+    };
+    let matters = |cause: &str| {
+        points
+            .iter()
+            .flat_map(shares)
+            .any(|part| part.0 == cause && part.1 >= 5e-4)
+    };
+    let causes = points
+        .iter()
+        .take(1)
+        .flat_map(shares)
+        .map(|part| part.0)
+        .filter(|cause| matters(cause));
+    let mut table = Table::new(
+        ["asked", "repeats"]
+            .into_iter()
+            .chain(causes)
+            .chain(["would more power help?"]),
+    );
+    for point in points {
+        let parts = shares(point)
+            .filter(|part| matters(part.0))
+            .map(|part| percent(part.1));
+        let verdict = match point.gain_from_double_power_db.unwrap_or(0.0) {
+            _ if falls_short(point) => "there is no more; add repeats".into(),
+            gain_db @ 1.5.. => format!("yes: twice the power adds {}", db(gain_db)),
+            gain_db @ 0.5.. => format!("a little: twice the power adds {}", db(gain_db)),
+            gain_db => format!("no: twice the power adds {}", db(gain_db)),
+        };
+        let asked = [db(point.target_snr_db), point.repeats.to_string()];
+        table.row(asked.into_iter().chain(parts).chain([verdict]));
+    }
+    table
+}
+
+fn client_table(clients: &[ClientReport]) -> Table {
+    let mut table = Table::new([
+        "client",
+        "offset",
+        "delay",
+        "phase error",
+        "SNR at full power",
+        "deepest fade",
+        "analog gain",
+        "digital level",
+    ]);
+    for client in clients.iter().take(CLIENT_ROWS) {
+        let channel_db = || client.channel_snr_db.iter().map(|&db| f64::from(db));
+        let mean_db =
+            mean(channel_db().map(|db| 10f64.powf(db / 10.0))).map(|snr| 10.0 * snr.log10());
+        table.row([
+            client.client.to_string(),
+            format!("{:.1} Hz", client.frequency_offset_hz),
+            duration(client.delay_s),
+            format!("{:.1}°", client.phase_error_deg),
+            db(mean_db),
+            db(mean_db.map(|mean_db| channel_db().fold(f64::INFINITY, f64::min) - mean_db)),
+            db(client.analog_gain_db),
+            format!("{}FS", db(client.digital_level_dbfs)),
+        ]);
+    }
+    table
+}

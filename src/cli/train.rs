@@ -1,0 +1,135 @@
+//! `airsum train`.
+
+use super::destination::{FolderFlags, ResumeFlag, conclude};
+use super::output::{Output, db, duration, percent, significant};
+use super::progress::Progress;
+use super::settings::{ExperimentFlags, SchemeFlags, warn_of_range};
+use crate::run::{RoundRecord, Summary};
+use crate::{Experiment, Result, Scheme, Training};
+
+const EXAMPLES: &str = "\
+Examples:
+  airsum train                                      the digits over the indoor channel
+  airsum train --power-law equal --snr-db 0
+  airsum train mnist-iid --data ~/mnist --out runs/mnist
+  airsum train --out runs/mnist --resume            continue after an interruption";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(flatten)]
+    scheme: SchemeFlags,
+    #[command(flatten)]
+    settings: ExperimentFlags,
+    #[command(flatten)]
+    folder: FolderFlags,
+    #[command(flatten)]
+    resume: ResumeFlag,
+    #[command(flatten)]
+    output: Output,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let name = args.settings.folder_name("train");
+    let resumed = args.folder.resumed(&name, args.resume);
+    let experiment = args.settings.resolve(resumed.as_deref(), |experiment| {
+        args.scheme.apply(experiment)
+    })?;
+    let folder = args.folder.reserve(&name, resumed)?;
+    let mut training = Training::new(&experiment)?;
+    warn_of_range([experiment.clone()])?;
+
+    let mut progress = Progress::new(experiment.training.rounds as u64, "rounds");
+    let mut status = Status::default();
+    let summary = training.run(Some(&folder), |record| {
+        progress.reach(record.round as u64, status.after(record));
+    })?;
+    drop(progress);
+    conclude(&folder, args.output, &summary, || {
+        describe(&experiment, &summary)
+    })
+}
+
+/// The latest score and SNR, for the progress bar.
+#[derive(Default)]
+pub struct Status {
+    score: String,
+}
+
+impl Status {
+    /// The status once `record`'s round is done.
+    pub fn after(&mut self, record: &RoundRecord) -> String {
+        match (record.accuracy, record.loss) {
+            (Some(accuracy), _) => self.score = format!("accuracy {}", percent(accuracy)),
+            (None, Some(loss)) => self.score = format!("loss {}", significant(loss)),
+            (None, None) if record.round == 1 => self.score = "not yet evaluated".into(),
+            (None, None) => {}
+        }
+        match record.snr_db.or(record.estimated_snr_db) {
+            Some(snr_db) => format!("{}, uplink SNR {}", self.score, db(snr_db)),
+            None => self.score.clone(),
+        }
+    }
+}
+
+/// The task and the link in a line.
+pub fn heading(experiment: &Experiment) -> String {
+    let Experiment {
+        data,
+        training,
+        air,
+        ..
+    } = experiment;
+    let link = match &training.theorem {
+        _ if air == "noise-free" => "without noise".into(),
+        Some(_) => format!("over {air} with the theorem's noise"),
+        None => format!("over {air} at {}", db(experiment.snr_db)),
+    };
+    format!(
+        "{}, {} rounds of {} out of {} clients, {link}",
+        data.set, training.rounds, training.clients_per_round, training.clients
+    )
+}
+
+/// A finished run, for people.
+pub fn describe(experiment: &Experiment, summary: &Summary) -> String {
+    let mut text = format!("{}: {}\n", heading(experiment), Scheme::of(experiment));
+    let mut line = |name: &str, value: Option<String>| {
+        text.extend(value.map(|value| format!("\n{name:<18}{value}")));
+    };
+    line("final accuracy", summary.final_accuracy.map(percent));
+    line("final loss", summary.final_loss.map(significant));
+    line("distance²", summary.final_distance_squared.map(significant));
+    line("theorem's bound", summary.final_bound.map(significant));
+    if summary.airtime_s > 0.0 {
+        let energy = |energy| Some(format!("{} at full power", duration(energy)));
+        line("uplink energy", energy(summary.uplink_energy));
+        line("downlink energy", energy(summary.downlink_energy));
+        line("overhead energy", energy(summary.overhead_energy));
+        let airtime = format!(
+            "{}, of which the uplink {} (taking turns, its payload would need {})",
+            duration(summary.airtime_s),
+            duration(summary.uplink_airtime_s),
+            duration(summary.turns_airtime_s)
+        );
+        line("airtime", Some(airtime));
+    }
+    line("mishaps", mishaps(summary));
+    text
+}
+
+/// Shortfalls of gain and dropped clients, if there were any.
+pub fn mishaps(summary: &Summary) -> Option<String> {
+    let mut parts = Vec::new();
+    if summary.shortfall_rounds > 0 {
+        let (rounds, most) = (summary.shortfall_rounds, db(summary.max_shortfall_db));
+        parts.push(format!(
+            "gain fell short in {rounds} of {} rounds, by up to {most}",
+            summary.rounds
+        ));
+    }
+    if summary.dropped_uploads > 0 {
+        parts.push(format!("uploads left out: {}", summary.dropped_uploads));
+    }
+    (!parts.is_empty()).then(|| parts.join("; "))
+}

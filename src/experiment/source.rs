@@ -1,0 +1,121 @@
+//! Experiments from presets and files, and back to text.
+
+use std::path::{Path, PathBuf};
+
+use airsum_formats::{closest, toml_file};
+use toml::{Table, Value};
+
+use super::{Experiment, VERSION};
+use crate::{Error, Result};
+
+const PRESETS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/presets.rs"));
+
+impl Experiment {
+    /// The name and the TOML text of each built-in preset.
+    pub fn presets() -> impl Iterator<Item = (&'static str, &'static str)> {
+        PRESETS.iter().copied()
+    }
+
+    /// The preset of this name, or else the TOML file at this path.
+    pub fn load(name_or_path: &str) -> Result<Self> {
+        let path = Path::new(name_or_path);
+        let is_bare_name = path.extension().is_none() && path.components().count() <= 1;
+        match Self::preset_text(name_or_path) {
+            Ok(text) => Self::parse(text, &format!("preset {name_or_path}")),
+            Err(unknown) if is_bare_name && !path.is_file() => Err(unknown),
+            Err(_) => Self::read(path),
+        }
+    }
+
+    pub(crate) fn preset_text(name: &str) -> Result<&'static str> {
+        if let Some((_, text)) = Self::presets().find(|preset| preset.0 == name) {
+            return Ok(text);
+        }
+        let names: Vec<&str> = Self::presets().map(|preset| preset.0).collect();
+        let advice = match closest(name, names.iter().copied()) {
+            Some(meant) => format!("did you mean `{meant}`?"),
+            None => format!("give a TOML file, or one of {}", names.join(", ")),
+        };
+        Err(Error::Input(format!(
+            "no preset is named `{name}`; {advice}"
+        )))
+    }
+
+    /// Reads a TOML file. The paths in it count from its own folder.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = airsum_formats::text::read(path)?;
+        let mut experiment = Self::parse(&text, &path.display().to_string())?;
+        experiment.anchor_paths(path.parent().unwrap_or(Path::new("")));
+        Ok(experiment)
+    }
+
+    /// Parses TOML text. `origin` names it in errors.
+    pub fn parse(text: &str, origin: &str) -> Result<Self> {
+        if toml_file::parse::<Table>(text, origin)?.is_empty() {
+            return Err(Error::Input(format!(
+                "{origin}: the file is empty; `airsum presets digits` prints one to start from"
+            )));
+        }
+        Ok(toml_file::parse_versioned(text, origin, VERSION)?)
+    }
+
+    /// Every setting as TOML, which [`parse`](Self::parse) reads back.
+    pub fn to_toml(&self) -> Result<String> {
+        toml::to_string(self).map_err(unwritable)
+    }
+
+    /// Sets a key such as `training.batch` to a TOML value, in which a string needs no quotes.
+    /// An empty value brings the default back.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        let origin = format!("{key}={value}");
+        let mut root = Table::try_from(&*self).map_err(unwritable)?;
+        let (tables, leaf) = key.rsplit_once('.').unwrap_or(("", key));
+        let mut table = &mut root;
+        for name in tables.split_terminator('.') {
+            let entry = table.entry(name).or_insert_with(|| Table::new().into());
+            table = entry.as_table_mut().ok_or_else(|| {
+                Error::Input(format!("{origin}: `{name}` is a value, and has no keys"))
+            })?;
+        }
+        if !value.is_empty() {
+            let value = value.parse().unwrap_or_else(|_| Value::from(value));
+            table.insert(leaf.into(), value);
+        } else if table.remove(leaf).is_none() {
+            return Err(Error::Input(format!(
+                "{origin}: `{key}` is not set; give it a value"
+            )));
+        }
+        toml_file::check_version(&root, &origin, VERSION)?;
+        let allow_transmit = self.link.allow_transmit;
+        *self = toml_file::from_table(root, &origin)?;
+        self.link.allow_transmit = allow_transmit;
+        Ok(())
+    }
+
+    /// Makes the paths absolute, counting from `folder`, so that a stored copy works anywhere.
+    pub(crate) fn anchor_paths(&mut self, folder: &Path) {
+        let anchor = |path: &Path| {
+            let path = folder.join(path);
+            path.canonicalize()
+                .or_else(|_| std::path::absolute(&path))
+                .unwrap_or(path)
+        };
+        self.data.path = self.data.path.as_deref().map(anchor);
+        if let Some(file) = self.air_file().map(|file| anchor(&file))
+            && file.is_file()
+        {
+            self.air = file.to_string_lossy().into_owned();
+        }
+    }
+
+    /// The air as a path, unless it is a bare name.
+    pub(crate) fn air_file(&self) -> Option<PathBuf> {
+        let path = PathBuf::from(&self.air);
+        (path.extension().is_some() || path.components().count() > 1).then_some(path)
+    }
+}
+
+fn unwritable(error: toml::ser::Error) -> Error {
+    Error::Input(format!("the experiment cannot be written as TOML: {error}"))
+}

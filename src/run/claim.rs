@@ -1,0 +1,151 @@
+//! The first writes of a run: making way, and storing its kind and settings.
+
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use airsum_formats::atomic;
+use serde::{Deserialize, Serialize};
+
+use super::{AIR, CONTENTS, EXPERIMENT, IfExists, MARKER, VERSION, difference, stored};
+use crate::{Error, Experiment, Result};
+
+/// The command that a folder belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Kind {
+    Train,
+    Compare,
+    Measure,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Marker {
+    pub version: u32,
+    pub kind: Kind,
+}
+
+/// A folder together with the run that it is for.
+#[derive(Debug)]
+pub(crate) struct Claim {
+    path: PathBuf,
+    if_exists: IfExists,
+    kind: Kind,
+    /// The files that hold the settings, with their texts.
+    settings: Vec<(&'static str, String)>,
+    comparison: Option<Arc<Claim>>,
+    begun: AtomicBool,
+}
+
+impl Claim {
+    pub(super) fn new(
+        path: PathBuf,
+        if_exists: IfExists,
+        kind: Kind,
+        experiment: Option<&Experiment>,
+        comparison: Option<Arc<Claim>>,
+    ) -> Result<Arc<Self>> {
+        let mut settings = Vec::new();
+        if let Some(experiment) = experiment {
+            if let Some(file) = experiment.air_file().filter(|file| file.is_file()) {
+                settings.push((AIR, airsum_formats::text::read(file)?));
+            }
+            settings.push((EXPERIMENT, experiment.to_toml()?));
+        }
+        if if_exists == IfExists::Resume && path.join(MARKER).exists() {
+            difference::refuse_any(&path, kind, &settings)?;
+        }
+        Ok(Arc::new(Self {
+            path,
+            if_exists,
+            kind,
+            settings,
+            comparison,
+            begun: AtomicBool::new(false),
+        }))
+    }
+
+    /// The folder of one run of this comparison.
+    pub fn member(self: &Arc<Self>, scheme: &str, run: &Experiment) -> Result<Arc<Self>> {
+        let path = stored::member_path(&self.path, scheme, run.seed);
+        Self::new(
+            path,
+            self.if_exists,
+            Kind::Train,
+            Some(run),
+            Some(self.clone()),
+        )
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
+    pub fn resumes(&self) -> bool {
+        self.if_exists == IfExists::Resume
+    }
+
+    /// Makes way for the run and stores its settings, the first time that it is called.
+    pub fn begin(&self) -> Result<()> {
+        if self.begun.swap(true, Ordering::Relaxed) {
+            return Ok(());
+        }
+        if let Some(comparison) = &self.comparison {
+            comparison.begin()?;
+        }
+        fs::create_dir_all(&self.path)
+            .and_then(|()| self.clear())
+            .map_err(|error| write_failure(&self.path, &error))?;
+        let marker = Marker {
+            version: VERSION,
+            kind: self.kind,
+        };
+        self.write_json(MARKER, &marker)?;
+        for (name, text) in &self.settings {
+            if !self.file(name).exists() {
+                atomic::write(self.file(name), text)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes a run that is to be replaced, and the temporary files of one that was killed.
+    fn clear(&self) -> io::Result<()> {
+        if self.if_exists == IfExists::Replace {
+            for path in CONTENTS.map(|name| self.file(name)) {
+                match fs::symlink_metadata(&path) {
+                    Ok(found) if found.is_dir() => fs::remove_dir_all(path)?,
+                    Ok(_) => fs::remove_file(path)?,
+                    Err(_) => {}
+                }
+            }
+        }
+        for entry in fs::read_dir(&self.path)? {
+            let name = entry?.file_name().to_string_lossy().into_owned();
+            if name.starts_with(".airsum-") && name.ends_with(".tmp") {
+                fs::remove_file(self.file(&name))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn write_json(&self, name: &str, document: &impl Serialize) -> Result<()> {
+        self.begin()?;
+        Ok(atomic::write_with(self.file(name), |file| {
+            serde_json::to_writer_pretty(&mut *file, document)?;
+            io::Write::write_all(file, b"\n")
+        })?)
+    }
+}
+
+pub(super) fn write_failure(path: &Path, error: &io::Error) -> Error {
+    let cause = match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
+            "the disk is full; free some space".into()
+        }
+        _ => format!("cannot write it: {error}"),
+    };
+    Error::Run(format!("{}: {cause}", path.display()))
+}

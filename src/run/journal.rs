@@ -1,0 +1,169 @@
+//! The log and the checkpoint of one training run.
+//!
+//! The checkpoint is one atomic file that notes how long the log was. Resuming cuts the log back
+//! to that length, so each round is logged once wherever the run was killed.
+
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use airsum_formats::tensor::{self, Dtype, Tensor, TensorFile};
+use airsum_learning::FedAvg;
+use serde::{Deserialize, Serialize};
+
+use super::claim::write_failure;
+use super::stored::{damaged, versioned};
+use super::{CHECKPOINT, Claim, MODEL, ROUNDS, RoundRecord, SUMMARY, Summary, VERSION};
+use crate::training::Books;
+use crate::{Error, Result};
+
+/// The key of the safetensors metadata that holds a [`Header`].
+const HEADER_KEY: &str = "airsum";
+const LEAST_INTERVAL: Duration = Duration::from_millis(500);
+/// Training runs this many times as long as its checkpoints take.
+const WORK_PER_CHECKPOINT: u32 = 100;
+
+/// All that a run needs to go on between two rounds.
+pub(crate) struct Checkpoint {
+    pub model: Arc<Vec<f32>>,
+    pub books: Books,
+    /// The link's snapshot.
+    pub link: serde_json::Value,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    version: u32,
+    log_bytes: u64,
+    books: Books,
+    link: serde_json::Value,
+}
+
+/// Writes a training run into its folder.
+pub(crate) struct Journal {
+    claim: Arc<Claim>,
+    tensors: Vec<Tensor>,
+    log: Option<File>,
+    log_bytes: u64,
+    next_checkpoint: Instant,
+}
+
+impl Journal {
+    /// Writes nothing yet. When resuming, it gives the folder's checkpoint, if there is one.
+    pub fn open(claim: Arc<Claim>, fedavg: &FedAvg) -> Result<(Self, Option<Checkpoint>)> {
+        let describe = |tensor: &airsum_learning::Tensor| {
+            Tensor::new(tensor.name.clone(), tensor.shape.clone(), Dtype::F32)
+        };
+        let mut journal = Self {
+            claim,
+            tensors: fedavg.tensors().iter().map(describe).collect(),
+            log: None,
+            log_bytes: 0,
+            next_checkpoint: Instant::now(),
+        };
+        let resumes = journal.claim.resumes() && journal.claim.file(CHECKPOINT).exists();
+        let checkpoint = resumes.then(|| journal.load()).transpose()?;
+        Ok((journal, checkpoint))
+    }
+
+    fn load(&mut self) -> Result<Checkpoint> {
+        let path = self.claim.file(CHECKPOINT);
+        let file = tensor::read(&path)?;
+        let header = file.metadata.get(HEADER_KEY).map_or("", String::as_str);
+        let header: Header = versioned(header.as_bytes(), &path)?;
+        let mut model = Vec::with_capacity(file.values.len());
+        for tensor in &self.tensors {
+            let values = file
+                .get(&tensor.name)
+                .filter(|values| values.len() == tensor.count());
+            let unlike = || damaged(&path, format!("`{}` does not fit the model", tensor.name));
+            model.extend_from_slice(values.ok_or_else(unlike)?);
+        }
+        let log = self.claim.file(ROUNDS);
+        if fs::metadata(&log).map_or(0, |log| log.len()) < header.log_bytes {
+            return Err(damaged(&log, "it lacks rounds that the checkpoint has"));
+        }
+        self.log_bytes = header.log_bytes;
+        Ok(Checkpoint {
+            model: Arc::new(model),
+            books: header.books,
+            link: header.link,
+        })
+    }
+
+    /// Logs a round.
+    pub fn append(&mut self, record: &RoundRecord) -> Result<()> {
+        let mut line = to_json(record)?;
+        line.push('\n');
+        self.with_log(|log| log.write_all(line.as_bytes()))?;
+        self.log_bytes += line.len() as u64;
+        Ok(())
+    }
+
+    /// Whether enough work has been done since the last checkpoint to be worth another.
+    pub fn checkpoint_is_due(&self) -> bool {
+        Instant::now() >= self.next_checkpoint
+    }
+
+    /// Replaces the checkpoint by the state after the last round logged.
+    pub fn save(&mut self, checkpoint: Checkpoint) -> Result<()> {
+        let start = Instant::now();
+        self.with_log(|log| log.sync_data())?;
+        let header = Header {
+            version: VERSION,
+            log_bytes: self.log_bytes,
+            books: checkpoint.books,
+            link: checkpoint.link,
+        };
+        self.write_model(CHECKPOINT, &checkpoint.model, to_json(&header)?)?;
+        self.next_checkpoint = start + LEAST_INTERVAL.max(start.elapsed() * WORK_PER_CHECKPOINT);
+        Ok(())
+    }
+
+    /// Stores the last checkpoint, the model and the summary, which marks the run as finished.
+    pub fn finish(mut self, checkpoint: Checkpoint, summary: &Summary) -> Result<()> {
+        let model = checkpoint.model.clone();
+        self.save(checkpoint)?;
+        self.write_model(MODEL, &model, format!("{{\"version\":{VERSION}}}"))?;
+        self.claim.write_json(SUMMARY, summary)
+    }
+
+    fn write_model(&self, name: &str, model: &[f32], header: String) -> Result<()> {
+        let mut file = TensorFile::new(self.tensors.clone(), model.to_vec());
+        file.metadata.insert(HEADER_KEY.into(), header);
+        tensor::write(self.claim.file(name), &file).map_err(|error| self.interrupted(error.into()))
+    }
+
+    fn with_log(&mut self, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
+        self.claim.begin()?;
+        let path = self.claim.file(ROUNDS);
+        let opened = self.log.take().map(Ok).unwrap_or_else(|| {
+            let mut log = File::options()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(&path)?;
+            log.set_len(self.log_bytes)?;
+            log.seek(SeekFrom::End(0))?;
+            Ok(log)
+        });
+        opened
+            .and_then(|log| write(self.log.insert(log)))
+            .map_err(|error| self.interrupted(write_failure(&path, &error)))
+    }
+
+    fn interrupted(&self, error: Error) -> Error {
+        if !self.claim.file(CHECKPOINT).exists() {
+            return error;
+        }
+        Error::Run(format!(
+            "{error}; the last checkpoint is good, and --resume continues from it"
+        ))
+    }
+}
+
+fn to_json(document: &impl Serialize) -> Result<String> {
+    serde_json::to_string(document)
+        .map_err(|error| Error::Run(format!("cannot store the run: {error}")))
+}

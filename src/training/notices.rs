@@ -1,0 +1,56 @@
+//! Warnings that a run gives once, however many rounds deserve them.
+
+use std::mem::replace;
+
+use tracing::warn;
+
+use super::Outcome;
+use crate::run::{RoundRecord, Summary};
+
+/// Which warnings have been given.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Notices {
+    shortfall: bool,
+    dropped: bool,
+    wired: bool,
+    empty: bool,
+}
+
+impl Notices {
+    pub(super) fn tell(&mut self, record: &RoundRecord, outcome: &Outcome) {
+        let (round, down) = (record.round, &outcome.downlink);
+        let client = |place: usize| outcome.clients.get(place).copied().unwrap_or(place);
+        if record.shortfall_db > Summary::NOTABLE_SHORTFALL_DB
+            && !replace(&mut self.shortfall, true)
+        {
+            warn!(
+                "round {round}: the radios fell {:.1} dB short of the gain asked; lower --snr-db, or \
+                 see what fits with `airsum plan`. rounds.jsonl has each round's shortfall_db",
+                record.shortfall_db
+            );
+        }
+        if let Err(cause) = &outcome.uplink
+            && !replace(&mut self.empty, true)
+        {
+            warn!("round {round}: {cause}; the model stays as it was");
+        }
+        let dropped = outcome.uplink.iter().flat_map(|up| &up.dropped);
+        if let Some((place, cause)) = down.dropped.iter().chain(dropped).next()
+            && !replace(&mut self.dropped, true)
+        {
+            warn!(
+                "round {round}: client {} was left out ({cause}), and the others' weights were \
+                 renormalised. rounds.jsonl lists each round's dropped clients",
+                client(*place)
+            );
+        }
+        if let Some((place, cause)) = down.wired.first()
+            && !replace(&mut self.wired, true)
+        {
+            warn!(
+                "round {round}: client {} did not hear the downlink ({cause}), and got the model by wire",
+                client(*place)
+            );
+        }
+    }
+}
