@@ -62,3 +62,12 @@ fn the_reported_snr_is_that_of_the_written_file() {
     assert!(here.bytes("same.npy") == here.bytes("m.npy"));
     assert!(here.bytes("other.npy") != here.bytes("m.npy"));
 }
+
+#[test]
+fn csv_columns_are_matched_by_name() {
+    let here = Workspace::new();
+    here.write("a.csv", "w,b\n1.0,10.0\n");
+    here.write("b.csv", "b,w\n30.0,3.0\n");
+    here.stdout("aggregate a.csv b.csv --air noise-free --out m.csv");
+    assert_eq!(here.bytes("m.csv"), b"w,b\n2.0,20.0\n");
+}

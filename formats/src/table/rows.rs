@@ -151,7 +151,11 @@ impl Rows<'_> {
                 return Err(self.first_bad_cell(*line, cells));
             }
         }
-        match self.above.last() {
+        // A row of units, such as `-` or `[dB]`, may stand between the names and the numbers.
+        let is_name = |cell: &String| cell.starts_with(char::is_alphabetic);
+        let mut upwards = self.above.iter().rev();
+        let named = upwards.clone().take(2).find(|(_, cells)| cells.len() == width && cells.iter().any(is_name));
+        match named.or(upwards.next()) {
             Some((_, cells)) if cells.len() == width => {
                 self.table.header = cells[self.margin..].to_vec();
             }
@@ -273,8 +277,8 @@ impl Rows<'_> {
 
 fn resembles_number(cell: &str) -> bool {
     let unsigned = cell.trim_start_matches(['-', '+', '−', '.', '(', '\'']);
-    unsigned.starts_with(|c: char| c.is_ascii_digit())
-        || MISSING.contains(&cell)
+    unsigned.starts_with(char::is_numeric)
+        || MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
         || number::parse(cell).is_some()
 }
 

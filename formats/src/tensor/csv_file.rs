@@ -1,5 +1,6 @@
 //! A CSV table as one array: a vector if it has one column, else a matrix.
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -8,7 +9,10 @@ use super::{Dtype, Pattern, Tensor, TensorFile, matching};
 use crate::{Error, Result, table};
 
 pub(super) fn read(path: &Path, pattern: Pattern) -> Result<TensorFile> {
-    let table = table::read(path)?;
+    let mut table = table::read(path)?;
+    if let Some((first, _)) = pattern {
+        order_columns(&mut table, &first.columns);
+    }
     let values: Vec<f32> = table.values.iter().map(|&value| value as f32).collect();
     if let Some(at) = values.iter().position(|value| !value.is_finite()) {
         let line = table.lines[at / table.columns] as usize;
@@ -33,17 +37,27 @@ pub(super) fn read(path: &Path, pattern: Pattern) -> Result<TensorFile> {
         let long_sides = |shape: &[usize]| -> Vec<usize> {
             shape.iter().copied().filter(|&side| side != 1).collect()
         };
-        if let [wanted] = first
+        if let [wanted] = &first.tensors[..]
             && long_sides(&wanted.shape) == long_sides(&tensor.shape)
         {
             tensor.shape.clone_from(&wanted.shape);
         }
-        matching::order(&[&tensor], path, first, first_path)?;
+        matching::order(&[&tensor], path, &first.tensors, first_path)?;
     }
     Ok(TensorFile {
         columns: table.header,
         ..TensorFile::new(vec![tensor], values)
     })
+}
+
+/// Where a table has the columns `names` in another order, puts them in this one.
+fn order_columns(table: &mut table::Table, names: &[String]) {
+    let mut places: HashMap<&String, usize> = table.header.iter().zip(0..).collect();
+    let order: Option<Vec<usize>> = names.iter().map(|name| places.remove(name)).collect();
+    if let Some(order) = order.filter(|order| order.len() == table.columns) {
+        table.values = table.rows().flat_map(|row| order.iter().map(|&at| row[at])).collect();
+        table.header = names.to_vec();
+    }
 }
 
 pub(super) fn write(out: &mut dyn Write, file: &TensorFile, path: &Path) -> io::Result<()> {

@@ -146,7 +146,7 @@ pub(super) fn assemble(
         return Err(Error::invalid(path.display(), cause));
     }
     let order = match pattern {
-        Some((first, first_path)) => matching::order(&found, path, first, first_path)?,
+        Some((first, first_path)) => matching::order(&found, path, &first.tensors, first_path)?,
         None => (0..found.len()).collect(),
     };
     let mut values = zeroed(found.iter().map(|tensor| tensor.floats()).sum(), path)?;

@@ -174,11 +174,11 @@ pub fn read_like(
     first: &TensorFile,
     first_path: &Path,
 ) -> Result<TensorFile> {
-    load(path.as_ref(), Some((&first.tensors, first_path)))
+    load(path.as_ref(), Some((first, first_path)))
 }
 
-/// The tensors that a file must match, and the file that they come from.
-type Pattern<'a> = Option<(&'a [Tensor], &'a Path)>;
+/// The file that another must match, and its path.
+type Pattern<'a> = Option<(&'a TensorFile, &'a Path)>;
 
 fn load(path: &Path, pattern: Pattern) -> Result<TensorFile> {
     let failed = |error| Error::reading(path, &error);

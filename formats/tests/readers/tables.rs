@@ -31,6 +31,7 @@ fn untidy_tables_give_the_same_numbers() {
 fn the_header_and_the_lines_are_kept() {
     let table = table::parse("Title\n\nx,\"y, z\"\n1,2\n\n\n3,4\n", "t").unwrap();
     assert_eq!(table.header, ["x", "y, z"]);
+    assert_eq!(table::parse("t,v\n[s],-\n1.5,2\n", "t").unwrap().header, ["t", "v"]);
     assert_eq!(table.lines, [4, 7]);
     assert_eq!(table.rows().last(), Some(&[3.0, 4.0][..]));
 }
@@ -53,6 +54,7 @@ fn no_damaged_row_is_skipped() {
         ("a,b\n", &["no row of numbers"]),
         ("1.5,2x\n3,4\n", &["line 1, column 2", "`2x`"]),
         ("0.5x\n0.25\n", &["line 1", "`0.5x`"]),
+        ("n/a\n0.25\n", &["line 1", "`n/a`"]),
         ("#N/A\n0.25\n", &["line 1", "#N/A"]),
         ("1.5,,3\n1,2,3\n", &["line 1, column 2", "empty"]),
         ("1.5,2\n3,NaN\n", &["line 2, column 2", "`NaN`"]),
