@@ -1,0 +1,118 @@
+//! What the radios have sent, kept as it left the DAC until nobody can hear it any more.
+
+use crate::front_end::FrontEnd;
+use crate::kernels::{Modulator, Span, peak_bits};
+use airsum_radio::{RadioError, SampleTime};
+use num_complex::Complex32;
+use pulp::Arch;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The most samples in one emission. Silent pages are not kept.
+pub(crate) const PAGE: usize = 4096;
+
+/// Samples in the form that [`Modulator`] reads, followed by whatever the buffer held before.
+pub(crate) type Page = Arc<Vec<u32>>;
+
+#[derive(Clone)]
+pub(crate) struct Emission {
+    /// On the sender's clock.
+    pub span: Range<SampleTime>,
+    /// The analog gain and phase when it was queued.
+    pub gain: Complex32,
+    pub page: Page,
+}
+
+impl FrontEnd {
+    pub fn words_per_sample(&self) -> usize {
+        if self.converter.is_some() { 1 } else { 2 }
+    }
+
+    /// Passes `samples` through the DAC into `emissions`, in pages from `spare` while it has any.
+    pub fn encode(
+        &self,
+        at: SampleTime,
+        samples: &[Complex32],
+        gain: Complex32,
+        spare: &mut Vec<Page>,
+        emissions: &mut Vec<Emission>,
+    ) -> Result<(), RadioError> {
+        let arch = Arch::new();
+        for (samples, start) in samples.chunks(PAGE).zip((at..).step_by(PAGE)) {
+            match peak_bits(arch, samples) {
+                0 => continue,
+                peak if peak < f32::INFINITY.to_bits() => {}
+                _ => {
+                    return Err(
+                        self.invalid("a sample to send is NaN or infinite; send finite samples")
+                    );
+                }
+            }
+            let mut page = spare.pop().unwrap_or_default();
+            let (words, length) = (
+                Arc::make_mut(&mut page),
+                samples.len() * self.words_per_sample(),
+            );
+            if words.len() < length {
+                words.reserve_exact(length - words.len());
+                words.resize(length, 0);
+            }
+            match self.converter {
+                Some(converter) => converter.encode(arch, samples, words),
+                None => words[..length].copy_from_slice(bytemuck::cast_slice(samples)),
+            }
+            emissions.push(Emission {
+                span: start..start + samples.len() as i64,
+                gain,
+                page,
+            });
+        }
+        Ok(())
+    }
+
+    /// Fills `out` with what left the antenna from `from` on. Returns false for silence, and then
+    /// leaves `out` alone.
+    pub fn radiated(
+        &self,
+        arch: Arch,
+        emissions: &[Emission],
+        from: SampleTime,
+        mut out: Span,
+    ) -> bool {
+        let to = from + out.len() as i64;
+        let mut filled = 0;
+        for emission in overlapping(emissions, from..to) {
+            let (start, end) = (emission.span.start.max(from), emission.span.end.min(to));
+            let place = (start - from) as usize..(end - from) as usize;
+            if filled < place.start {
+                out.part(filled..place.start).clear();
+            }
+            filled = filled.max(place.end);
+            let modulator = Modulator {
+                converter: self.converter,
+                gain: emission.gain,
+                image: self.image,
+                saturation: self.saturation,
+            };
+            let skip = (start - emission.span.start) as usize * self.words_per_sample();
+            modulator.radiate(arch, &emission.page[skip..], out.part(place));
+        }
+        if filled > 0 {
+            out.part(filled..out.len()).clear();
+        }
+        filled > 0
+    }
+}
+
+/// Those of `emissions`, in order of their starts, that have a sample within `span`.
+pub(crate) fn overlapping(
+    emissions: &[Emission],
+    span: Range<SampleTime>,
+) -> impl Iterator<Item = &Emission> {
+    let first =
+        emissions.partition_point(|emission| emission.span.start + PAGE as i64 <= span.start);
+    emissions[first..]
+        .iter()
+        .take_while(move |emission| emission.span.start < span.end)
+        .filter(move |emission| emission.span.end > span.start)
+}

@@ -1,0 +1,277 @@
+//! One sender's way to one receiver: y(t) = e^(jφ(t)) · Σₚ aₚ(t) · x(t − τ(t) − τₚ).
+//!
+//! Within a segment the delay τ and the gains aₚ stand still and the phase φ is a straight line.
+//! Segments are as long as the clocks, the Doppler shift and the phase noise allow.
+
+use crate::air::{SERVER, World};
+use crate::emission::Emission;
+use crate::fading::{Fading, narrow};
+use crate::front_end::{FrontEnd, amplitude};
+use crate::interpolator::{Filter, REACH};
+use crate::kernels::{Planes, Span, TILE, convolve, mix};
+use crate::state::State;
+use airsum_radio::SampleTime;
+use num_complex::{Complex32, Complex64};
+use pulp::Arch;
+use std::f64::consts::TAU;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The most samples computed at once: the sum, one sender and its filter's output stay in cache.
+pub(crate) const BLOCK: usize = 2048;
+/// The most that the delay may slide within a segment, in samples: an error of −52 dB.
+const SLIDE: f64 = 0.0064;
+/// The most that the fastest wave may turn within a segment, in radians: −50 dB.
+const HELD_TURN: f64 = 0.016;
+/// The same between two evaluations of the fading, which are joined by a straight line: −50 dB.
+const JOINED_TURN: f64 = 0.24;
+/// The most phase variance within a segment, in rad². The line leaves out a sixth of it: −40 dB.
+const WANDER: f64 = 6e-4;
+
+/// The longest power of two, from a tile to a block, in which `rate` adds up to `limit` at most.
+fn longest_run(rate: f64, limit: f64) -> usize {
+    1 << ((limit / rate) as usize).clamp(TILE, BLOCK).ilog2()
+}
+
+/// The part of a block that is wanted, and the block's place in time.
+pub(crate) struct Block {
+    arch: Arch,
+    start: SampleTime,
+    /// The true times of its start and end.
+    times: [f64; 2],
+    antenna: usize,
+    tiles: Range<usize>,
+}
+
+impl Block {
+    pub fn new(
+        arch: Arch,
+        receiver: &FrontEnd,
+        number: i64,
+        antenna: usize,
+        tiles: Range<usize>,
+    ) -> Self {
+        let start = number * BLOCK as i64;
+        let times =
+            [start, start + BLOCK as i64].map(|own| receiver.oscillator.true_time(own as f64));
+        Self {
+            arch,
+            start,
+            times,
+            antenna,
+            tiles,
+        }
+    }
+}
+
+/// The value at `sample` of what runs straight from one end of a block to the other.
+fn along([start, end]: [f64; 2], sample: usize) -> f64 {
+    start + (end - start) * (sample as f64 / BLOCK as f64)
+}
+
+#[derive(Default)]
+pub(crate) struct Workspace {
+    sent: Planes,
+    filtered: Planes,
+    filter: Filter,
+    gains: Vec<Complex32>,
+    knots: [Vec<Complex32>; 2],
+    /// The receiver's phase noise at each tile's edge, shared by all senders.
+    receiver_noise: Vec<Option<f64>>,
+}
+
+impl Workspace {
+    pub fn begin_block(&mut self) {
+        self.receiver_noise.clear();
+        self.receiver_noise.resize(BLOCK / TILE + 1, None);
+    }
+}
+
+pub(crate) struct Arrival<'a> {
+    world: &'a World,
+    sender: &'a FrontEnd,
+    receiver: &'a FrontEnd,
+    emissions: Vec<Emission>,
+    /// For each receive antenna.
+    pub fading: Vec<Arc<Fading>>,
+    /// Path gain, receive gain and the receiver's mixer phase.
+    pub scale: Complex32,
+    /// The carrier leak as it leaves the sender.
+    leak: Complex32,
+    segment: usize,
+}
+
+impl<'a> Arrival<'a> {
+    pub fn new(
+        world: &'a World,
+        state: &mut State,
+        from: usize,
+        to: usize,
+        emissions: Vec<Emission>,
+    ) -> Self {
+        let (sender, receiver) = (&world.radios[from], &world.radios[to]);
+        let client = if from == SERVER { to } else { from };
+        let fading = (0..receiver.settings.antennas)
+            .map(|antenna| world.fading(state, client, antenna))
+            .collect();
+        let size = receiver.receive_scale * amplitude(sender.path_gain_db + receiver.path_gain_db);
+        let knobs = &state.radios[from].knobs;
+        let (a, b) = (&sender.oscillator, &receiver.oscillator);
+        Self {
+            world,
+            sender,
+            receiver,
+            emissions,
+            fading,
+            scale: narrow(Complex64::from_polar(
+                size,
+                -state.radios[to].knobs.receive_phase,
+            )),
+            leak: sender.leak * sender.analog_gain(knobs.gain_db, knobs.transmit_phase),
+            segment: longest_run(a.diffusion + b.diffusion, WANDER)
+                .min(longest_run(TAU * world.doppler(), HELD_TURN)),
+        }
+    }
+
+    /// The receiver's clock when a sample arrives by the first path, less the sender's when it left.
+    pub fn lag(&self, time: f64) -> f64 {
+        let (sender, receiver) = (&self.sender.oscillator, &self.receiver.oscillator);
+        let delay = self.sender.delay_samples + self.receiver.delay_samples;
+        (receiver.epoch - sender.epoch) + (receiver.gained(time) - sender.gained(time)) + delay
+    }
+
+    /// Adds what arrives within the block's tiles to `sum`, which holds the whole block.
+    pub fn add_to(&self, block: &Block, mut sum: Span, workspace: &mut Workspace) {
+        let Workspace {
+            sent,
+            filtered,
+            filter,
+            gains,
+            knots,
+            receiver_noise,
+        } = workspace;
+        let (arch, interpolator) = (block.arch, &self.world.interpolator);
+        let (sender, receiver) = (&self.sender.oscillator, &self.receiver.oscillator);
+        let lags = block.times.map(|time| self.lag(time));
+
+        let slide = (lags[1] - lags[0]).abs();
+        let least_lag = lags[0].min(lags[1]).floor() as i64;
+        let history = interpolator.after + slide as usize + 2;
+        let from = block.start + block.tiles.start as i64 - least_lag - history as i64;
+        let mut sent = sent.span(0..history + block.tiles.len() + REACH);
+        let active = self
+            .sender
+            .radiated(arch, &self.emissions, from, sent.part(0..sent.len()));
+        if !active && self.leak == Complex32::ZERO {
+            return;
+        }
+
+        // A bare carrier has no timing. Its segments still may not differ from a signal's, as
+        // whether the sender is active depends on the tiles asked for.
+        let segment = self.segment.min(longest_run(slide / BLOCK as f64, SLIDE));
+        let turns = !(sender.is_perfect() && receiver.is_perfect());
+        let phases = block
+            .times
+            .map(|time| sender.phase(time) - receiver.phase(time));
+        let mut phase_at = |sample: usize| {
+            let time = along(block.times, sample);
+            let own =
+                *receiver_noise[sample / TILE].get_or_insert_with(|| receiver.phase_noise(time));
+            along(phases, sample) + sender.phase_noise(time) - own
+        };
+        let first = block.tiles.start / segment * segment;
+        let mut phase = phase_at(first);
+        let mut paths = PathGains {
+            arrival: self,
+            block,
+            gains,
+            knots,
+            known: None,
+        };
+        for start in (first..block.tiles.end).step_by(segment) {
+            let wanted = start.max(block.tiles.start)..(start + segment).min(block.tiles.end);
+            let gains = paths.at(start + segment / 2);
+            let carrier = self.leak * gains.iter().sum::<Complex32>();
+            let mut signal = None;
+            if active {
+                let lag = along(lags, start + segment / 2);
+                let whole = lag.floor();
+                arch.dispatch(
+                    #[inline(always)]
+                    || interpolator.design(gains, (lag - whole) as f32, filter),
+                );
+                let newest = block.start + wanted.start as i64 - whole as i64 - filter.first - from;
+                let input = sent
+                    .part(newest as usize + 1 - filter.taps.len()..newest as usize + wanted.len());
+                if !turns && self.leak == Complex32::ZERO {
+                    convolve(arch, &filter.taps, input, sum.part(wanted));
+                    continue;
+                }
+                let output = signal.insert(filtered.span(0..wanted.len()));
+                output.clear();
+                convolve(arch, &filter.taps, input, output.part(0..wanted.len()));
+            }
+            let next_phase = phase_at(start + segment);
+            let line = (
+                phase - TAU * (phase / TAU) as i64 as f64,
+                (next_phase - phase) / segment as f64,
+            );
+            mix(
+                arch,
+                signal,
+                carrier,
+                line,
+                wanted.start - start,
+                sum.part(wanted),
+            );
+            phase = next_phase;
+        }
+    }
+}
+
+/// The scaled gain of each path through a block, asked for at rising samples.
+struct PathGains<'a> {
+    arrival: &'a Arrival<'a>,
+    block: &'a Block,
+    gains: &'a mut Vec<Complex32>,
+    knots: &'a mut [Vec<Complex32>; 2],
+    /// The sample of the first knot.
+    known: Option<usize>,
+}
+
+impl PathGains<'_> {
+    fn at(&mut self, sample: usize) -> &[Complex32] {
+        let (fading, scale) = (
+            &*self.arrival.fading[self.block.antenna],
+            self.arrival.scale,
+        );
+        if let Fading::Still(still) = fading {
+            if self.known.replace(0).is_none() {
+                self.gains.clear();
+                self.gains.extend(still.iter().map(|gain| gain * scale));
+            }
+            return self.gains;
+        }
+        let spacing = longest_run(TAU * self.arrival.world.doppler(), JOINED_TURN);
+        let knot = sample / spacing * spacing;
+        let [early, late] = self.knots;
+        if self.known != Some(knot) {
+            if self.known.is_some_and(|known| known + spacing == knot) {
+                std::mem::swap(early, late);
+            } else {
+                fading.gains_at(along(self.block.times, knot), early);
+            }
+            fading.gains_at(along(self.block.times, knot + spacing), late);
+            self.known = Some(knot);
+        }
+        let share = (sample - knot) as f32 / spacing as f32;
+        self.gains.clear();
+        self.gains.extend(
+            early
+                .iter()
+                .zip(&*late)
+                .map(|(early, late)| (early + (late - early) * share) * scale),
+        );
+        self.gains
+    }
+}
