@@ -7,12 +7,13 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 
 use crate::data::{Examples, Features, Loaded};
+use crate::error::require;
 use crate::random::{Purpose, stream};
 use crate::theorem::Problem;
-use crate::{Dataset, Shard, TheoremSettings};
+use crate::{Dataset, Result, Shard, TheoremSettings, limits};
 
 pub(crate) const DEFAULT_DIMENSION: usize = 20;
-pub(crate) const POINTS_PER_CLIENT: usize = 50;
+const POINTS_PER_CLIENT: usize = 50;
 
 /// The diagonal of A.
 pub(crate) fn curvatures(dimension: usize, constants: &TheoremSettings) -> Vec<f32> {
@@ -23,7 +24,14 @@ pub(crate) fn curvatures(dimension: usize, constants: &TheoremSettings) -> Vec<f
 }
 
 /// Each client's points scatter with unit variance about its own centre, and the centres about (1, …, 1).
-pub(crate) fn generate(dimension: usize, clients: usize, seed: u64) -> Loaded {
+pub(crate) fn generate(dimension: usize, clients: usize, seed: u64) -> Result<Loaded> {
+    let count = clients * POINTS_PER_CLIENT;
+    require!(
+        count * dimension <= limits::EXAMPLES,
+        "the convex task would hold {} values, and {} is the most; lower training.clients or data.features",
+        count * dimension,
+        limits::EXAMPLES
+    );
     let mut points = Vec::new();
     for client in 0..clients {
         let mut rng = stream(seed, Purpose::Examples, 0, client);
@@ -33,17 +41,16 @@ pub(crate) fn generate(dimension: usize, clients: usize, seed: u64) -> Loaded {
             points.extend(centre.iter().map(|centre| centre + normal()));
         }
     }
-    let count = clients * POINTS_PER_CLIENT;
     let rows = |client| {
         (client * POINTS_PER_CLIENT..(client + 1) * POINTS_PER_CLIENT)
             .map(|row| row as u32)
             .collect()
     };
-    Loaded {
+    Ok(Loaded {
         examples: Examples::new(Features::Floats(points), dimension, vec![0; count]),
         train: (0..clients).map(rows).collect(),
         test: (0..clients).map(rows).collect(),
-    }
+    })
 }
 
 /// The optimum of a dealt convex task, and the constants of its bound.

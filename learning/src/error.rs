@@ -52,6 +52,12 @@ impl Error {
     }
 }
 
+impl From<airsum_formats::Error> for Error {
+    fn from(error: airsum_formats::Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
 /// Returns [`Error::Input`] with the formatted message unless the condition holds.
 macro_rules! require {
     ($condition:expr, $($message:tt)+) => {

@@ -10,7 +10,7 @@ use crate::{Dataset, FedAvg, Result};
 pub const FINAL_ROUNDS: usize = 10;
 
 /// Examples scored at once. It is fixed, so that the sums do not depend on the thread count.
-const BATCH: usize = 48;
+pub(crate) const BATCH: usize = 50;
 
 /// How good a model is.
 #[derive(Clone, Debug, PartialEq)]

@@ -310,7 +310,7 @@ impl FedAvg {
         };
         let found = idle().pop();
         let mut worker = found.unwrap_or_else(|| Worker {
-            network: self.architecture.network(),
+            network: self.architecture.network(pulp::Arch::new()),
             batch: Batch::default(),
             rows: Vec::new(),
             trained: Vec::new(),

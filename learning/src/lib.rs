@@ -24,8 +24,6 @@
 //! # Ok::<(), airsum_learning::Error>(())
 //! ```
 
-#![allow(dead_code)]
-
 mod convex;
 mod data;
 mod error;

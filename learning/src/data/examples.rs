@@ -63,6 +63,18 @@ impl Examples {
         }
     }
 
+    /// Brings rows of floats to zero mean and unit variance, given those of each feature.
+    pub fn standardise(&mut self, mean: &[f64], variance: &[f64]) {
+        if let Features::Floats(values) = &mut self.features {
+            for (value, (mean, &variance)) in
+                values.iter_mut().zip(mean.iter().zip(variance).cycle())
+            {
+                let deviation = if variance > 0.0 { variance.sqrt() } else { 1.0 };
+                *value = ((f64::from(*value) - mean) / deviation) as f32;
+            }
+        }
+    }
+
     /// The mean and the variance of each feature over `rows`.
     pub fn moments(&self, rows: &[u32]) -> (Vec<f64>, Vec<f64>) {
         let (mut mean, mut variance) = (vec![0.0; self.width], vec![0.0; self.width]);

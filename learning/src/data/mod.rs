@@ -1,8 +1,13 @@
 //! Data sets: reading them, and dealing them to the clients.
 
+mod cifar;
 mod digits;
 mod examples;
+mod files;
+mod idx;
 mod partition;
+mod shakespeare;
+mod table;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -14,7 +19,7 @@ pub(crate) use examples::{Batch, Examples, Features};
 use crate::convex::{self, Solution};
 use crate::error::require;
 use crate::random::{Purpose, stream};
-use crate::{DataSettings, Error, FedAvg, Partition, Result, Source, limits};
+use crate::{DataSettings, Error, FedAvg, Partition, Result, Source};
 
 /// Where a data set has no test part, one example in this many is held out.
 const HELD_OUT: usize = 5;
@@ -35,7 +40,7 @@ pub struct Dataset {
 }
 
 /// What a reader returns. The rows are in groups, one for each owner if the data names owners and else one in
-/// all, and `test[i]` has the same owner as `train[i]`.
+/// all, and `test[i]` has the same owner as `train[i]`. Test groups beyond those have no owner.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Loaded {
     pub examples: Examples,
@@ -64,23 +69,46 @@ pub(crate) enum Shape {
     },
 }
 
+/// What is read. A part that is read alone takes all of a file that is not split.
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Both,
+    Train,
+    Test,
+}
+
 impl Shape {
     pub fn of(settings: &DataSettings) -> Result<Self> {
+        let image = |side, channels| Self::Image {
+            side,
+            channels,
+            classes: 10,
+        };
         Ok(match settings.set {
-            Source::Digits => Self::Image {
-                side: digits::SIDE,
-                channels: 1,
-                classes: 10,
+            Source::Digits => image(digits::SIDE, 1),
+            Source::Mnist => image(idx::SIDE, 1),
+            Source::Cifar10 => image(cifar::SIDE, 3),
+            Source::Shakespeare => Self::Text {
+                window: settings.window(),
+                symbols: shakespeare::SYMBOLS,
             },
+            Source::Table => table::shape(settings)?,
             Source::Convex => Self::Point {
                 dimension: settings.features.unwrap_or(convex::DEFAULT_DIMENSION),
             },
-            other => {
-                return Err(Error::Input(format!(
-                    "data.set is \"{other}\", which has no reader"
-                )));
-            }
         })
+    }
+
+    /// The values in one example.
+    pub fn width(self) -> usize {
+        match self {
+            Self::Image { side, channels, .. } => side * side * channels,
+            Self::Row {
+                features: width, ..
+            }
+            | Self::Text { window: width, .. }
+            | Self::Point { dimension: width } => width,
+        }
     }
 }
 
@@ -97,19 +125,46 @@ impl Loaded {
         }
     }
 
-    fn read(fedavg: &FedAvg, _settings: &DataSettings) -> Result<Self> {
-        let clients = fedavg.training().clients;
-        match fedavg.architecture.shape {
-            Shape::Point { dimension } => {
-                let values = clients * convex::POINTS_PER_CLIENT * dimension;
-                require!(
-                    values <= limits::EXAMPLES,
-                    "the convex task would hold {values} values, and {} is the most; lower training.clients or data.features",
-                    limits::EXAMPLES
-                );
-                Ok(convex::generate(dimension, clients, fedavg.seed()))
+    /// The rows before `first_test` are for training.
+    fn split_at(examples: Examples, first_test: usize) -> Self {
+        let (first_test, end) = (first_test as u32, examples.labels.len() as u32);
+        Self {
+            examples,
+            train: vec![(0..first_test).collect()],
+            test: vec![(first_test..end).collect()],
+        }
+    }
+
+    fn read(fedavg: &FedAvg, path: Option<&Path>, part: Part) -> Result<Self> {
+        let settings = fedavg.data();
+        let set = settings.set;
+        let place = |how_to_get: &str| match path {
+            Some(path) if path.exists() => Ok(path),
+            Some(path) => Err(Error::file(
+                path,
+                format!("no such file or folder; {how_to_get}"),
+            )),
+            None => Err(Error::Input(format!(
+                "the {set} data is not built in; {how_to_get}"
+            ))),
+        };
+        require!(
+            part == Part::Both || !matches!(set, Source::Digits | Source::Convex),
+            "data.set is \"{set}\", which is built in and reads no file; use \"table\" for data of your own"
+        );
+        match (set, fedavg.architecture.shape) {
+            (_, Shape::Point { dimension }) => {
+                convex::generate(dimension, fedavg.training().clients, fedavg.seed())
             }
-            _ => Ok(digits::load()),
+            (_, Shape::Text { window, .. }) => {
+                shakespeare::load(place(shakespeare::HOW_TO_GET)?, window, part)
+            }
+            (_, Shape::Row { features, classes }) => {
+                table::load(place(table::HOW_TO_GET)?, settings, features, classes, part)
+            }
+            (Source::Mnist, _) => idx::load(place(idx::HOW_TO_GET)?, part),
+            (Source::Cifar10, _) => cifar::load(place(cifar::HOW_TO_GET)?, part),
+            (_, Shape::Image { .. }) => Ok(digits::load()),
         }
     }
 }
@@ -123,7 +178,7 @@ impl Dataset {
             examples,
             mut train,
             mut test,
-        } = Loaded::read(fedavg, settings)?;
+        } = Loaded::read(fedavg, settings.path.as_deref(), Part::Both)?;
         let mut rng = stream(fedavg.seed(), Purpose::Partition, 0, 0);
 
         // The paper draws as many roles as it has clients, and shuffles those for its IID case too.
@@ -138,22 +193,19 @@ impl Dataset {
             let drawn = index::sample(&mut rng, train.len(), training.clients);
             let mut kept = drawn.into_vec();
             kept.sort_unstable();
+            let ownerless = test.split_off(train.len());
             for groups in [&mut train, &mut test] {
                 *groups = kept
                     .iter()
                     .map(|&owner| std::mem::take(&mut groups[owner]))
                     .collect();
             }
+            test.extend(ownerless);
         }
         if let Some(most) = settings.train_examples {
             thin(&mut train, most);
         }
-        let test = spread(&test.concat(), settings.test_examples.unwrap_or(usize::MAX));
-        require!(
-            !test.is_empty(),
-            "no examples of {} are left to test on; use more data or more clients",
-            settings.set
-        );
+        let test = test_rows(settings, &test)?;
 
         let shares = partition::deal(
             settings,
@@ -179,6 +231,20 @@ impl Dataset {
         Ok(data)
     }
 
+    /// Only the test examples at `path`, for a server whose clients keep their own data. It has no shards.
+    pub fn load_test(fedavg: &FedAvg, path: &Path) -> Result<Self> {
+        let loaded = Loaded::read(fedavg, Some(path), Part::Test)?;
+        let test = Shard {
+            rows: test_rows(fedavg.data(), &loaded.test)?,
+            examples: Arc::new(loaded.examples),
+        };
+        Ok(Self {
+            shards: Vec::new(),
+            test,
+            solution: None,
+        })
+    }
+
     /// Each client's share, by its id.
     pub fn shards(&self) -> &[Shard] {
         &self.shards
@@ -193,15 +259,7 @@ impl Dataset {
 impl Shard {
     /// All the training examples at `path`, for a client that keeps data of its own in the format of `data.set`.
     pub fn load_own(fedavg: &FedAvg, path: &Path) -> Result<Self> {
-        let mut settings = fedavg.data().clone();
-        require!(
-            !matches!(settings.set, Source::Digits | Source::Convex),
-            "{}: data.set is \"{}\", which is built in and reads no file; use \"table\" for data of your own",
-            path.display(),
-            settings.set
-        );
-        settings.path = Some(path.to_owned());
-        let loaded = Loaded::read(fedavg, &settings)?;
+        let loaded = Loaded::read(fedavg, Some(path), Part::Train)?;
         Ok(Self {
             rows: loaded.train.concat(),
             examples: Arc::new(loaded.examples),
@@ -228,6 +286,19 @@ impl std::fmt::Debug for Shard {
     }
 }
 
+fn test_rows(settings: &DataSettings, groups: &[Vec<u32>]) -> Result<Vec<u32>> {
+    let rows = spread(
+        &groups.concat(),
+        settings.test_examples.unwrap_or(usize::MAX),
+    );
+    require!(
+        !rows.is_empty(),
+        "the {} data leaves no examples to test on; use more data",
+        settings.set
+    );
+    Ok(rows)
+}
+
 /// At most `most` of the rows, evenly spaced.
 pub(crate) fn spread(rows: &[u32], most: usize) -> Vec<u32> {
     let count = most.min(rows.len());
@@ -236,9 +307,15 @@ pub(crate) fn spread(rows: &[u32], most: usize) -> Vec<u32> {
 
 /// Shrinks the groups in proportion, to `most` rows in all or one for each group if that is more.
 fn thin(groups: &mut [Vec<u32>], most: usize) {
-    let spare: usize = groups.iter().map(|group| group.len() - 1).sum();
+    let spare: usize = groups
+        .iter()
+        .map(|group| group.len().saturating_sub(1))
+        .sum();
     let kept = most.saturating_sub(groups.len());
     for group in groups {
-        *group = spread(group, 1 + (group.len() - 1) * kept / spare.max(1));
+        *group = spread(
+            group,
+            1 + (group.len().saturating_sub(1)) * kept / spare.max(1),
+        );
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::aligned::Aligned;
 use super::{Backward, Layer, Network, Score};
 use crate::data::Batch;
 
@@ -13,8 +14,8 @@ pub(super) struct Stage {
     layer: Box<dyn Layer>,
     weights: Range<usize>,
     outputs: usize,
-    output: Vec<f32>,
-    descent: Vec<f32>,
+    output: Aligned,
+    descent: Aligned,
 }
 
 impl Stage {
@@ -24,8 +25,8 @@ impl Stage {
             layer,
             weights,
             outputs,
-            output: Vec::new(),
-            descent: Vec::new(),
+            output: Aligned::default(),
+            descent: Aligned::default(),
         }
     }
 }
@@ -38,13 +39,13 @@ impl Network for Classifier {
     fn step(&mut self, weights: &mut [f32], batch: &Batch, rate: f32) -> f64 {
         let loss = self.score(weights, batch).loss;
         for stage in &mut self.stages {
-            stage.descent.resize(stage.output.len(), 0.0);
+            stage.descent.resize(stage.output.len());
         }
         if let Some(last) = self.stages.last_mut() {
             let scale = rate / batch.labels.len() as f32;
             last.descent
                 .iter_mut()
-                .zip(&last.output)
+                .zip(last.output.iter())
                 .for_each(|(descent, p)| *descent = -scale * p);
             for (descent, &label) in last
                 .descent
@@ -78,7 +79,7 @@ impl Network for Classifier {
     fn score(&mut self, weights: &[f32], batch: &Batch) -> Score {
         let mut input = &batch.inputs[..];
         for stage in &mut self.stages {
-            stage.output.resize(batch.labels.len() * stage.outputs, 0.0);
+            stage.output.resize(batch.labels.len() * stage.outputs);
             stage
                 .layer
                 .forward(&weights[stage.weights.clone()], input, &mut stage.output);

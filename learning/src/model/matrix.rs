@@ -22,6 +22,25 @@ impl<'a> Matrix<'a> {
         }
     }
 
+    /// Rows and columns.
+    pub fn size(self) -> (usize, usize) {
+        (self.rows, self.columns)
+    }
+
+    /// Fills `out`, whose rows are `width` long, with the columns from `first` on, and zeros past the last.
+    pub fn copy_columns(self, first: usize, out: &mut [f32], width: usize) {
+        let used = width.min(self.columns - first);
+        for (row, out) in out.chunks_exact_mut(width).enumerate() {
+            let values = &self.values[row * self.row_stride + first * self.column_stride..];
+            if self.column_stride == 1 {
+                out[..used].copy_from_slice(&values[..used]);
+            } else {
+                (0..used).for_each(|column| out[column] = values[column * self.column_stride]);
+            }
+            out[used..].fill(0.0);
+        }
+    }
+
     pub fn transposed(self) -> Self {
         Self {
             rows: self.columns,

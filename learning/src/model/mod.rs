@@ -1,10 +1,20 @@
 //! The built-in models. All parameters lie in one vector, which is what crosses the link.
 
+mod activation;
+mod aligned;
 mod architecture;
 mod classifier;
+mod convolution;
 mod dense;
+mod embedding;
+mod lstm;
 mod matrix;
+mod panels;
 mod quadratic;
+mod response_norm;
+#[cfg(test)]
+mod tests;
+mod thin;
 
 pub(crate) use architecture::Architecture;
 pub use architecture::Tensor;
@@ -26,7 +36,8 @@ pub(crate) struct Score {
     pub correct: usize,
 }
 
-/// One layer of a classifier. Activations hold one example after another.
+/// One layer of a classifier. Activations hold one example after another, and sequences one time
+/// step after another.
 ///
 /// What flows backwards is a *descent*: the gradient of the loss times minus the learning rate. A layer adds
 /// its weights' descent straight to them, so no gradient of the whole model is ever stored.

@@ -46,7 +46,7 @@ pub struct DataSettings {
     /// For `table`: the column or array that says whose each row is.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub client_column: Option<String>,
-    /// For `table`: whether each feature is brought to zero mean and unit variance. Default true.
+    /// For `table`: whether each feature is brought to zero mean and unit variance. Default false.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub standardise: Option<bool>,
 }

@@ -26,6 +26,8 @@ pub mod limits {
     pub const ROUNDS: usize = 1_000_000;
     /// Examples in a batch.
     pub const BATCH: usize = 4096;
+    /// Activations of all layers for one batch.
+    pub const ACTIVATIONS: usize = 1_000_000_000;
     /// Local epochs or steps in a round.
     pub const LOCAL_WORK: usize = 1_000_000;
     /// Examples in a data set.

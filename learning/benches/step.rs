@@ -1,0 +1,94 @@
+//! One SGD step of each of the paper's models at its batch size, on one thread and random data.
+//!
+//! `scripts/peer-step.py` times the same steps in PyTorch. The time here is that of a client's whole local
+//! update over its steps, so it also holds a share of copying and checking the model.
+
+use std::fs;
+use std::path::Path;
+use std::time::Instant;
+
+use airsum_learning::{DataSettings, FedAvg, Heard, Shard, Source, TrainingSettings};
+use criterion::{Criterion, SamplingMode};
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
+
+const EXAMPLES: usize = 1000;
+
+/// Writes training files for all three data sets.
+fn write_random_data(folder: &Path) {
+    let mut rng = StdRng::seed_from_u64(1);
+    let mut bytes = |count: usize, range: std::ops::RangeInclusive<u8>| -> Vec<u8> {
+        (0..count)
+            .map(|_| rng.random_range(range.clone()))
+            .collect()
+    };
+    let header = |words: &[usize]| -> Vec<u8> {
+        words
+            .iter()
+            .flat_map(|&word| (word as u32).to_be_bytes())
+            .collect()
+    };
+    let files = [
+        (
+            "train-images-idx3-ubyte",
+            [
+                header(&[0x803, EXAMPLES, 28, 28]),
+                bytes(EXAMPLES * 784, 0..=255),
+            ]
+            .concat(),
+        ),
+        (
+            "train-labels-idx1-ubyte",
+            [header(&[0x801, EXAMPLES]), bytes(EXAMPLES, 0..=9)].concat(),
+        ),
+        (
+            "data_batch_1.bin",
+            (0..EXAMPLES)
+                .flat_map(|_| [bytes(1, 0..=9), bytes(3072, 0..=255)].concat())
+                .collect(),
+        ),
+        ("role.txt", bytes(EXAMPLES, b'a'..=b'z')),
+    ];
+    for (name, contents) in files {
+        fs::write(folder.join(name), contents).unwrap();
+    }
+}
+
+fn step(criterion: &mut Criterion) {
+    let folder = tempfile::tempdir().unwrap();
+    write_random_data(folder.path());
+    let mut group = criterion.benchmark_group("step");
+    group.sample_size(20).sampling_mode(SamplingMode::Flat);
+    for (name, set, batch, steps) in [
+        ("mnist-cnn", Source::Mnist, 5, 30),
+        ("cifar10-cnn", Source::Cifar10, 50, 4),
+        ("lstm", Source::Shakespeare, 20, 4),
+    ] {
+        let (mut data, mut training) = (DataSettings::default(), TrainingSettings::default());
+        data.set = set;
+        (training.batch, training.steps) = (batch, Some(steps as usize));
+        // So small a rate leaves about half the ReLUs active. Training silences more of them, and runs faster.
+        training.learning_rate = 1e-4;
+        let fedavg = FedAvg::new(&data, &Default::default(), &training, 1).unwrap();
+        let shard = Shard::load_own(&fedavg, folder.path()).unwrap();
+        let mut model = fedavg.initial_model();
+        group.bench_function(name, |bencher| {
+            bencher.iter_custom(|wanted| {
+                let (updates, start) = (wanted.div_ceil(steps), Instant::now());
+                for round in 1..=updates as usize {
+                    let heard = Heard::new(std::mem::take(&mut model), 0.0);
+                    model = fedavg.local_update(round, 0, &shard, heard).unwrap().upload;
+                }
+                start
+                    .elapsed()
+                    .mul_f64(wanted as f64 / (updates * steps) as f64)
+            });
+        });
+    }
+}
+
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    step(&mut criterion);
+    criterion.final_summary();
+}
