@@ -6,16 +6,20 @@ use crate::{Figure, Report, Section, Table};
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 impl Report {
+    /// Stands at the top of every page, which tells it from a file of the user's own.
+    pub const SIGNATURE: &str = "<meta name=\"generator\" content=\"airsum\">";
+
     /// The page, with its figures inline. It links to their files in the folder `plots`.
     pub fn html(&self, plots: &str) -> String {
         let sections = self.sections.iter().filter(|section| !section.is_empty());
         let sections: String = sections.map(|one| section(one, plots)).collect();
         let [title, subtitle, footer] =
             [&self.title, &self.subtitle, &self.footer].map(|text| escape(text));
+        let signature = Self::SIGNATURE;
         let style = include_str!("page.css");
         format!(
             "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
-             <meta name=\"generator\" content=\"airsum\">\n\
+             {signature}\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
              <title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n\

@@ -3,5 +3,7 @@
 
 mod aggregate;
 mod bad_input;
+mod browser;
 mod models;
+mod reports;
 mod workspace;

@@ -154,7 +154,10 @@ impl Rows<'_> {
         // A row of units, such as `-` or `[dB]`, may stand between the names and the numbers.
         let is_name = |cell: &String| cell.starts_with(char::is_alphabetic);
         let mut upwards = self.above.iter().rev();
-        let named = upwards.clone().take(2).find(|(_, cells)| cells.len() == width && cells.iter().any(is_name));
+        let named = upwards
+            .clone()
+            .take(2)
+            .find(|(_, cells)| cells.len() == width && cells.iter().any(is_name));
         match named.or(upwards.next()) {
             Some((_, cells)) if cells.len() == width => {
                 self.table.header = cells[self.margin..].to_vec();

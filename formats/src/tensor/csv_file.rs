@@ -55,7 +55,10 @@ fn order_columns(table: &mut table::Table, names: &[String]) {
     let mut places: HashMap<&String, usize> = table.header.iter().zip(0..).collect();
     let order: Option<Vec<usize>> = names.iter().map(|name| places.remove(name)).collect();
     if let Some(order) = order.filter(|order| order.len() == table.columns) {
-        table.values = table.rows().flat_map(|row| order.iter().map(|&at| row[at])).collect();
+        table.values = table
+            .rows()
+            .flat_map(|row| order.iter().map(|&at| row[at]))
+            .collect();
         table.header = names.to_vec();
     }
 }

@@ -31,7 +31,10 @@ fn untidy_tables_give_the_same_numbers() {
 fn the_header_and_the_lines_are_kept() {
     let table = table::parse("Title\n\nx,\"y, z\"\n1,2\n\n\n3,4\n", "t").unwrap();
     assert_eq!(table.header, ["x", "y, z"]);
-    assert_eq!(table::parse("t,v\n[s],-\n1.5,2\n", "t").unwrap().header, ["t", "v"]);
+    assert_eq!(
+        table::parse("t,v\n[s],-\n1.5,2\n", "t").unwrap().header,
+        ["t", "v"]
+    );
     assert_eq!(table.lines, [4, 7]);
     assert_eq!(table.rows().last(), Some(&[3.0, 4.0][..]));
 }

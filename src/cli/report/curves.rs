@@ -1,0 +1,276 @@
+//! The figures of training runs.
+
+use std::collections::BTreeMap;
+
+use airsum_report::{Axis, Colour, Figure, Mark, Series};
+
+use super::groups::{self, Group};
+use super::time_unit;
+use crate::run::RoundRecord;
+use crate::statistics::mean;
+
+const BAND: &str = "Lines are means over seeds, and bands run from the lowest seed to the highest.";
+
+/// The mean of the values at each x, with a band over their range if there are several.
+pub(super) fn with_spread(name: &str, colour: Colour, values: &[(f64, Vec<f64>)]) -> Series {
+    let centre = |values: &[f64]| mean(values.iter().copied()).unwrap_or(f64::NAN);
+    let series = Series::new(
+        name,
+        colour,
+        values.iter().map(|(x, values)| (*x, centre(values))),
+    );
+    if values.iter().all(|(_, values)| values.len() < 2) {
+        return series;
+    }
+    series.with_band(
+        values
+            .iter()
+            .map(|(_, values)| range(values.iter().copied()))
+            .collect(),
+    )
+}
+
+/// The least and the greatest, or NaN where there are none.
+pub(super) fn range(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    values.fold((f64::NAN, f64::NAN), |(low, high), value| {
+        (low.min(value), high.max(value))
+    })
+}
+
+/// One quantity by round. `of` also gets a running total of its own, which starts at 0 in each run.
+fn by_round(group: &Group, of: impl Fn(&RoundRecord, &mut f64) -> Option<f64>) -> Series {
+    let mut rounds: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
+    for run in &group.runs {
+        let mut total = 0.0;
+        for record in &run.rounds {
+            if let Some(value) = of(record, &mut total) {
+                rounds.entry(record.round).or_default().push(value);
+            }
+        }
+    }
+    let rounds: Vec<_> = rounds
+        .into_iter()
+        .map(|(round, values)| (round as f64, values))
+        .collect();
+    with_spread(&group.name, group.colour, &rounds)
+}
+
+fn each(groups: &[&Group], of: impl Fn(&RoundRecord) -> Option<f64>) -> Vec<Series> {
+    groups
+        .iter()
+        .map(|group| by_round(group, |record, _| of(record)))
+        .collect()
+}
+
+fn marked(series: Vec<Series>, mark: Mark, role: &str) -> Vec<Series> {
+    series
+        .into_iter()
+        .map(|one| one.marked(mark, role).with_band(Vec::new()))
+        .collect()
+}
+
+fn rounds() -> Axis {
+    Axis::new("Round").whole().including(0.0)
+}
+
+pub(super) fn learning(groups: &[Group]) -> Vec<Figure> {
+    let all: Vec<&Group> = groups.iter().collect();
+    let band = if groups.iter().any(|group| group.runs.len() > 1) {
+        BAND
+    } else {
+        ""
+    };
+
+    let accuracy = each(&all, |record| record.accuracy.map(|share| 100.0 * share));
+    let y = Axis::new("Test accuracy (%)").including(100.0);
+    let mut figures =
+        vec![Figure::plot("accuracy", "Accuracy by round", rounds(), y, accuracy).caption(band)];
+
+    let mut distance = each(&all, |record| record.distance_squared);
+    distance
+        .iter_mut()
+        .for_each(|one| one.role = "measured".into());
+    distance.extend(marked(
+        each(&all, |record| record.bound),
+        Mark::Dashed,
+        "the theorem's bound",
+    ));
+    let (x, y) = (
+        Axis::new("Round").whole().log(),
+        Axis::new("Squared distance ‖w − w*‖²").log(),
+    );
+    let caption =
+        format!("Convergence as 1/t falls by one decade for each decade of rounds. {band}");
+    figures
+        .push(Figure::plot("distance", "Distance to the optimum", x, y, distance).caption(caption));
+
+    let loss = each(&all, |record| record.loss);
+    let (low, high) = range(loss.iter().flat_map(|one| &one.points).map(|point| point.1));
+    let is_classifier = !figures[0].is_empty();
+    let y = Axis::new(if is_classifier {
+        "Test loss (cross-entropy, nats)"
+    } else {
+        "Loss"
+    });
+    let y = if low > 0.0 && high > 10.0 * low {
+        y.log()
+    } else {
+        y
+    };
+    figures.push(Figure::plot("loss", "Loss by round", rounds(), y, loss).caption(band));
+
+    let keys = groups.iter().flat_map(|group| &group.varied);
+    let keys: std::collections::BTreeSet<&str> = keys.map(|(key, _)| key.as_str()).collect();
+    figures.extend(
+        keys.into_iter()
+            .filter_map(|key| against_setting(groups, key, band)),
+    );
+    figures
+}
+
+/// Final accuracy against a setting that a sweep gave several numbers.
+fn against_setting(groups: &[Group], key: &str, band: &str) -> Option<Figure> {
+    let setting =
+        |group: &Group| groups::number(&group.varied.iter().find(|(name, _)| name == key)?.1);
+    let accuracies = |group: &Group| -> Vec<f64> {
+        let shares = group
+            .summaries()
+            .into_iter()
+            .filter_map(|summary| summary.final_accuracy);
+        shares.map(|share| 100.0 * share).collect()
+    };
+    let mut names: Vec<String> = Vec::new();
+    let mut lines: Vec<Vec<(f64, Vec<f64>)>> = Vec::new();
+    for (group, x) in groups
+        .iter()
+        .filter_map(|group| Some((group, setting(group)?)))
+    {
+        let name = group.name_without(key);
+        let line = names
+            .iter()
+            .position(|known| *known == name)
+            .unwrap_or_else(|| {
+                names.push(name);
+                lines.push(Vec::new());
+                lines.len() - 1
+            });
+        lines[line].push((x, accuracies(group)));
+    }
+    lines.iter().find(|line| line.len() > 1)?;
+    let (least, most) = range(groups.iter().filter_map(setting));
+    let mut series = Vec::new();
+    for group in groups
+        .iter()
+        .filter(|group| group.is_noise_free() && setting(group).is_none())
+    {
+        let level = mean(accuracies(group)).unwrap_or(f64::NAN);
+        series.push(
+            Series::new(
+                &group.name,
+                Colour::REFERENCE,
+                [(least, level), (most, level)],
+            )
+            .marked(Mark::Dashed, ""),
+        );
+    }
+    for (index, (name, line)) in names.iter().zip(&mut lines).enumerate() {
+        line.sort_by(|a, b| a.0.total_cmp(&b.0));
+        series.push(
+            with_spread(name, Colour::nth(index, names.len()), line).marked(Mark::LineWithDots, ""),
+        );
+    }
+    let (what, x) = match key {
+        "snr_db" => ("SNR", Axis::new("SNR for each client at equal power (dB)")),
+        _ if least > 0.0 && most >= 30.0 * least => (key, Axis::new(key).log()),
+        _ => (key, Axis::new(key)),
+    };
+    let (stem, title) = (
+        format!("accuracy-by-{key}"),
+        format!("Final accuracy against {what}"),
+    );
+    Some(Figure::plot(&stem, &title, x, Axis::new("Final accuracy (%)"), series).caption(band))
+}
+
+pub(super) fn link(groups: &[&Group]) -> Vec<Figure> {
+    let snr = [
+        marked(
+            each(groups, |record| record.target_snr_db),
+            Mark::Dashed,
+            "asked",
+        ),
+        marked(each(groups, |record| record.snr_db), Mark::Line, "true"),
+        marked(
+            each(groups, |record| record.estimated_snr_db),
+            Mark::Rings,
+            "estimated",
+        ),
+    ];
+    let snr = Figure::plot(
+        "snr",
+        "Uplink SNR",
+        rounds(),
+        Axis::new("SNR (dB)"),
+        snr.concat(),
+    )
+    .caption(
+        "The SNR is asked for each client, and the others are those of the sum. Where K clients \
+         send nearly the same model, the sum lies 10·log10(K) dB higher.",
+    );
+
+    let gain = each(groups, |record| Some(record.gain_db));
+    let y = Axis::new("Gain over equal power (dB)")
+        .including(-1.0)
+        .including(1.0);
+    let gain = Figure::plot("gain", "Uplink gain", rounds(), y, gain)
+        .caption("For each transmission, as far as the radios reached it.");
+
+    let totals = groups.iter().flat_map(|group| &group.runs);
+    let (factor, unit) =
+        time_unit(totals.map(|run| run.rounds.iter().map(|record| record.energy).sum()));
+    let cumulative = |of: fn(&RoundRecord) -> f64| -> Vec<Series> {
+        let add = |record: &RoundRecord, total: &mut f64| {
+            *total += factor * of(record);
+            Some(*total).filter(|&total| total > 0.0)
+        };
+        groups.iter().map(|group| by_round(group, add)).collect()
+    };
+    let energy = [
+        marked(
+            cumulative(|record| record.uplink_energy),
+            Mark::Line,
+            "uplink",
+        ),
+        marked(
+            cumulative(|record| record.downlink_energy),
+            Mark::Dashed,
+            "downlink",
+        ),
+    ];
+    let y = Axis::new(format!("Energy ({unit} at one radio's full power)")).including(0.0);
+    let energy = Figure::plot(
+        "energy",
+        "Cumulative payload energy",
+        rounds(),
+        y,
+        energy.concat(),
+    )
+    .caption("Summed over the samples sent, without beacons, pilots and probes.");
+
+    let mut figures = vec![snr, gain, energy];
+    let repeats = each(groups, |record| Some(record.uplink_repeats.into()));
+    if repeats
+        .iter()
+        .flat_map(|one| &one.points)
+        .any(|point| point.1 > 1.0)
+    {
+        let y = Axis::new("Transmissions in a round").whole().including(0.0);
+        figures.push(Figure::plot(
+            "repeats",
+            "Uplink repeats",
+            rounds(),
+            y,
+            repeats,
+        ));
+    }
+    figures
+}

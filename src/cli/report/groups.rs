@@ -1,0 +1,218 @@
+//! Sorting training runs into groups that differ only by seed, each named by what sets it apart.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use airsum_report::Colour;
+use toml::Value;
+
+use crate::run::{StoredTraining, Summary};
+use crate::{Error, Experiment, Result, Scheme};
+
+/// Keys and tables that do not change a run, or only its random draws.
+const IGNORED: [&str; 4] = ["version", "description", "seed", "compare"];
+/// Keys and tables that mean nothing on a perfect link.
+const OF_THE_LINK: [&str; 7] = [
+    "air",
+    "snr_db",
+    "downlink_snr_db",
+    "normalise",
+    "power",
+    "link",
+    "training.upload",
+];
+/// Keys that a scheme's name already tells.
+const IN_THE_SCHEME: [&str; 3] = ["power.law", "power.control", "training.upload"];
+
+/// Runs with the same settings and different seeds. There is at least one.
+pub(super) struct Group {
+    pub name: String,
+    pub colour: Colour,
+    pub runs: Vec<StoredTraining>,
+    pub scheme: String,
+    /// The settings in which the groups differ, where this one has them.
+    pub varied: Vec<(String, Value)>,
+    /// The accuracy that the comparison's file quotes for this scheme.
+    pub paper_accuracy: Option<f64>,
+    settings: BTreeMap<String, Value>,
+    folder: String,
+}
+
+impl Group {
+    pub fn experiment(&self) -> &Experiment {
+        &self.runs[0].experiment
+    }
+
+    pub fn is_noise_free(&self) -> bool {
+        Scheme::of(self.experiment()).is_noise_free()
+    }
+
+    /// The results of the runs that finished.
+    pub fn summaries(&self) -> Vec<Summary> {
+        self.runs
+            .iter()
+            .filter_map(|run| run.summary.clone())
+            .collect()
+    }
+
+    /// The scheme and each varied setting except `omitted`.
+    pub fn name_without(&self, omitted: &str) -> String {
+        let varied = self.varied.iter().filter(|(key, _)| key != omitted);
+        let parts = varied.map(|(key, value)| describe(key, value));
+        std::iter::once(self.scheme.clone())
+            .chain(parts)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+}
+
+/// Groups `runs`, each given with its folder's name. `comparison` is their source, if one is.
+pub(super) fn gather(
+    runs: Vec<(String, StoredTraining)>,
+    comparison: Option<&Experiment>,
+) -> Result<Vec<Group>> {
+    let mut groups: Vec<Group> = Vec::new();
+    for (folder, run) in runs {
+        let settings = settings(&run.experiment)?;
+        let scheme = match comparison {
+            Some(_) => run.scheme.clone(),
+            None => Scheme::of(&run.experiment).to_string(),
+        };
+        let is_alike = |group: &&mut Group| group.scheme == scheme && group.settings == settings;
+        let same_seed = |other: &StoredTraining| other.experiment.seed == run.experiment.seed;
+        let is_copy = |other: &StoredTraining| same_seed(other) && other.rounds == run.rounds;
+        // A sweep over the link repeats its noise-free run, which must count once.
+        if groups
+            .iter_mut()
+            .filter(is_alike)
+            .any(|group| group.runs.iter().any(is_copy))
+        {
+            continue;
+        }
+        // The same seed with another result means other radios or another file, not a spread.
+        match groups
+            .iter_mut()
+            .filter(is_alike)
+            .find(|group| !group.runs.iter().any(same_seed))
+        {
+            Some(group) => group.runs.push(run),
+            None => groups.push(Group {
+                name: String::new(),
+                colour: Colour::REFERENCE,
+                paper_accuracy: comparison.and_then(|base| paper_accuracy(base, &run)),
+                runs: vec![run],
+                scheme,
+                varied: Vec::new(),
+                settings,
+                folder,
+            }),
+        }
+    }
+    name_and_colour(&mut groups);
+    Ok(groups)
+}
+
+fn paper_accuracy(comparison: &Experiment, run: &StoredTraining) -> Option<f64> {
+    let ours = run
+        .scheme
+        .parse::<Scheme>()
+        .ok()?
+        .or_upload(run.experiment.training.upload);
+    let is_ours = |name: &str| {
+        name.parse::<Scheme>()
+            .is_ok_and(|theirs| theirs.or_upload(airsum_learning::Upload::Model) == ours)
+    };
+    let mut quoted = comparison.compare.paper_accuracy.iter();
+    quoted
+        .find(|(name, _)| is_ours(name))
+        .map(|(_, &accuracy)| accuracy)
+}
+
+fn name_and_colour(groups: &mut [Group]) {
+    let keys: BTreeSet<&String> = groups
+        .iter()
+        .flat_map(|group| group.settings.keys())
+        .collect();
+    let is_varied = |key: &&String| {
+        let concerned = groups
+            .iter()
+            .filter(|group| !(group.is_noise_free() && is_among(key, &OF_THE_LINK)));
+        let values: Vec<_> = concerned.map(|group| group.settings.get(*key)).collect();
+        !is_among(key, &IN_THE_SCHEME) && values.windows(2).any(|pair| pair[0] != pair[1])
+    };
+    let varied: Vec<String> = keys.into_iter().filter(is_varied).cloned().collect();
+    for group in groups.iter_mut() {
+        let own = varied
+            .iter()
+            .filter_map(|key| Some((key.clone(), group.settings.get(key)?.clone())));
+        group.varied = own.collect();
+        group.name = group.name_without("");
+    }
+    // Schemes stay in the order given, and within each the numbers rise, whatever the folders' names.
+    let schemes: Vec<String> = groups.iter().map(|group| group.scheme.clone()).collect();
+    let rank = |group: &Group| schemes.iter().position(|scheme| *scheme == group.scheme);
+    let numbers = |group: &Group| -> Vec<i64> {
+        let numbers = group.varied.iter().filter_map(|(_, value)| number(value));
+        numbers.map(|number| (number * 1e9) as i64).collect()
+    };
+    groups.sort_by_cached_key(|group| (!group.is_noise_free(), rank(group), numbers(group)));
+
+    let names: Vec<String> = groups.iter().map(|group| group.name.clone()).collect();
+    let references = usize::from(
+        groups.len() > 1 && groups.iter().filter(|group| group.is_noise_free()).count() == 1,
+    );
+    for (index, group) in groups.iter_mut().enumerate() {
+        if names.iter().filter(|name| **name == group.name).count() > 1 {
+            group.name = format!("{} ({})", group.name, group.folder);
+        }
+        if let Some(index) = index.checked_sub(references) {
+            group.colour = Colour::nth(index, names.len() - references);
+        }
+    }
+}
+
+/// Each dotted key that decides the run, with its value.
+fn settings(experiment: &Experiment) -> Result<BTreeMap<String, Value>> {
+    let table = toml::Table::try_from(experiment).map_err(|error| Error::Run(error.to_string()))?;
+    let mut pending = Vec::from_iter(table);
+    let is_noise_free = Scheme::of(experiment).is_noise_free();
+    let mut settings = BTreeMap::new();
+    while let Some((key, value)) = pending.pop() {
+        match value {
+            _ if is_among(&key, &IGNORED) || (is_noise_free && is_among(&key, &OF_THE_LINK)) => {}
+            Value::Table(inner) => pending.extend(
+                inner
+                    .into_iter()
+                    .map(|(name, value)| (format!("{key}.{name}"), value)),
+            ),
+            value => drop(settings.insert(key, value)),
+        }
+    }
+    Ok(settings)
+}
+
+/// Whether `key` is one of `names`, or lies in a table that is.
+fn is_among(key: &str, names: &[&str]) -> bool {
+    names.contains(&key)
+        || key
+            .split_once('.')
+            .is_some_and(|(table, _)| names.contains(&table))
+}
+
+pub(super) fn number(value: &Value) -> Option<f64> {
+    value
+        .as_float()
+        .or(value.as_integer().map(|whole| whole as f64))
+}
+
+fn describe(key: &str, value: &Value) -> String {
+    let text = match (number(value), value.as_str()) {
+        (Some(number), _) => number.to_string(),
+        (_, Some(text)) => text.to_owned(),
+        _ => value.to_string(),
+    };
+    match key {
+        "snr_db" => format!("{} dB", text.replace('-', "−")),
+        "air" | "data.set" | "model.kind" => text,
+        _ => format!("{} {text}", key.rsplit('.').next().unwrap_or(key)),
+    }
+}

@@ -1,0 +1,154 @@
+//! The reports of `train`, `compare` and `measure`, and overlays of them.
+
+use std::fs;
+
+use crate::workspace::Workspace;
+
+const TRAIN: &str = "train --air additive --rounds 12";
+
+/// The numbers of one series in a plot's CSV file, a row for each point.
+fn series(here: &Workspace, file: &str, name: &str) -> Vec<Vec<f64>> {
+    let text = String::from_utf8(here.bytes(file)).unwrap();
+    let label = if name.contains(',') {
+        format!("\"{name}\",")
+    } else {
+        format!("{name},")
+    };
+    let rows = text.lines().filter_map(|line| line.strip_prefix(&label));
+    let rows: Vec<Vec<f64>> = rows
+        .map(|row| row.split(',').flat_map(str::parse).collect())
+        .collect();
+    assert!(!rows.is_empty(), "no {name} in {file}:\n{text}");
+    rows
+}
+
+fn logged(here: &Workspace, run: &str, key: &str) -> Vec<f64> {
+    let log = String::from_utf8(here.bytes(&format!("{run}/rounds.jsonl"))).unwrap();
+    let value = |line| {
+        serde_json::from_str::<serde_json::Value>(line).unwrap()[key]
+            .as_f64()
+            .unwrap()
+    };
+    log.lines().map(value).collect()
+}
+
+fn page(here: &Workspace, file: &str) -> String {
+    String::from_utf8(here.bytes(file)).unwrap()
+}
+
+#[track_caller]
+fn assert_plots(here: &Workspace, run: &str, names: &[&str]) {
+    let page = page(here, &format!("{run}/report.html"));
+    for name in names {
+        let svg = String::from_utf8(here.bytes(&format!("{run}/plots/{name}.svg"))).unwrap();
+        assert!(
+            page.contains(&svg) && page.contains(&format!("\"plots/{name}.csv\"")),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_comparison_plots_the_mean_and_range_of_what_its_seeds_logged() {
+    let here = Workspace::new();
+    here.stdout("compare --air additive --rounds 12 --seeds 2 --out run");
+    assert_plots(
+        &here,
+        "run",
+        &["accuracy", "loss", "snr", "gain", "energy", "airtime"],
+    );
+    let seeds =
+        |key| [0, 1].map(|seed| logged(&here, &format!("run/schemes/quadratic/seed-{seed}"), key));
+    for (file, name, key, factor) in [
+        ("accuracy", "quadratic", "accuracy", 100.0),
+        ("loss", "quadratic", "loss", 1.0),
+        ("gain", "quadratic", "gain_db", 1.0),
+        ("snr", "quadratic: true", "snr_db", 1.0),
+        ("snr", "quadratic: estimated", "estimated_snr_db", 1.0),
+        ("snr", "quadratic: asked", "target_snr_db", 1.0),
+    ] {
+        let ([a, b], rows) = (
+            seeds(key),
+            series(&here, &format!("run/plots/{file}.csv"), name),
+        );
+        assert_eq!(rows.len(), 12);
+        for (round, row) in rows.iter().enumerate() {
+            let (a, b) = (factor * a[round], factor * b[round]);
+            let expected = [round as f64 + 1.0, a.midpoint(b), a.min(b), a.max(b)];
+            assert!(
+                row.iter()
+                    .zip(expected)
+                    .all(|(found, expected)| (found - expected).abs() < 1e-5),
+                "{key}: {row:?}"
+            );
+            assert_eq!(row.len(), if file == "snr" { 2 } else { 4 });
+        }
+    }
+    // Equal power has spent half of its energy half-way, and the quadratic law 91 parts in 650.
+    for (name, share) in [("equal: uplink", 0.5), ("quadratic: uplink", 91.0 / 650.0)] {
+        let energy = series(&here, "run/plots/energy.csv", name);
+        assert!(
+            (energy[5][1] / energy[11][1] - share).abs() < 1e-3,
+            "{energy:?}"
+        );
+    }
+
+    let first = here.bytes("run/report.html");
+    fs::remove_file(here.path("run/report.html")).unwrap();
+    here.stdout("report run");
+    assert!(here.bytes("run/report.html") == first);
+}
+
+#[test]
+fn a_sweep_over_seeds_and_settings_lands_in_one_report() {
+    let here = Workspace::new();
+    for (snr_db, seed) in [(10, 0), (10, 1), (5, 0), (5, 1)] {
+        here.stdout(&format!(
+            "{TRAIN} --snr-db {snr_db} --seed {seed} --out sweep/{snr_db}-{seed}"
+        ));
+    }
+    here.stdout("measure --air additive --parameters 2000 --out sweep/link");
+    assert_eq!(here.json("report sweep --out all.html")["runs"], 5);
+    for name in ["quadratic, 5 dB", "quadratic, 10 dB"] {
+        assert_eq!(series(&here, "all-plots/accuracy.csv", name)[0].len(), 4);
+    }
+    let against_snr = series(&here, "all-plots/accuracy-by-snr-db.csv", "quadratic");
+    let last_ten = |run| 10.0 * logged(&here, run, "accuracy")[2..].iter().sum::<f64>();
+    assert_eq!((against_snr[0][0], against_snr[1][0]), (5.0, 10.0));
+    assert!(
+        (against_snr[0][1] - last_ten("sweep/5-0").midpoint(last_ten("sweep/5-1"))).abs() < 1e-5
+    );
+    assert!(page(&here, "all.html").contains("SNR against theory"));
+}
+
+#[test]
+fn an_unfinished_run_is_drawn_and_said_to_be_unfinished() {
+    let here = Workspace::new();
+    here.stdout(&format!("{TRAIN} --out run"));
+    fs::remove_file(here.path("run/summary.json")).unwrap();
+    let log = page(&here, "run/rounds.jsonl");
+    here.write(
+        "run/rounds.jsonl",
+        &log[..log.find("{\"round\":4").unwrap() + 20],
+    );
+    here.stdout("report run");
+    assert_eq!(
+        series(&here, "run/plots/accuracy.csv", "quadratic").len(),
+        3
+    );
+    assert!(page(&here, "run/report.html").contains("has not finished (3 rounds so far)"));
+}
+
+#[test]
+fn report_refuses_other_folders_and_spares_other_files() {
+    let here = Workspace::new();
+    here.stdout("measure --air additive --parameters 100 --out run");
+    here.write("thesis.html", "<p>Mine</p>");
+    fs::create_dir(here.path("empty")).unwrap();
+    here.refuses("report run gone", &["gone", "does not exist"]);
+    here.refuses("report empty", &["empty", "not a run folder"]);
+    here.refuses(
+        "report run --out thesis.html",
+        &["thesis.html", "not an airsum report"],
+    );
+}
