@@ -26,3 +26,10 @@ pub(crate) fn bits(key: u32, index: u32) -> u32 {
 pub(crate) fn flip(value: f32, key: u32, index: u32) -> f32 {
     f32::from_bits(value.to_bits() ^ (bits(key, index) & 0x8000_0000))
 }
+
+/// The point of unit-power QPSK that the sequence `key` has at `index`.
+#[inline(always)]
+pub(crate) fn qpsk(key: u32, index: u32) -> num_complex::Complex32 {
+    let rail = |i| flip(std::f32::consts::FRAC_1_SQRT_2, key, i);
+    num_complex::Complex32::new(rail(index.wrapping_mul(2)), rail(index.wrapping_mul(2) | 1))
+}

@@ -1,0 +1,192 @@
+//! Truncated channel inversion under a power limit, and what truncation does to the sum.
+
+/// The most by which the receiver raises a subcarrier on which senders were cut off.
+const MOST_CORRECTION: f64 = 4.0;
+const CANDIDATES: usize = 48;
+
+/// One sender, as the planner sees it.
+pub struct Sender {
+    /// |H|² on each subcarrier at full power: what arrives of a unit value sent at the limit.
+    pub strengths: Vec<f64>,
+    /// The mean power of its mapped values.
+    pub power: f64,
+    /// Its share of the power of the sum, if the inputs are independent.
+    pub share: f64,
+}
+
+/// The common gain, and where each sender stays silent.
+pub struct Inversion {
+    /// The received power of a unit value on a subcarrier.
+    pub gain: f64,
+    /// For each sender, the strength under which it stays silent.
+    pub thresholds: Vec<f64>,
+    /// The mean strength over senders and subcarriers, to which g refers.
+    pub reference: f64,
+}
+
+impl Inversion {
+    /// Plans for the gain `wanted` with the threshold `g`.
+    ///
+    /// Where a sender cannot afford that, its own threshold rises or the common gain falls,
+    /// whichever adds less error. `noise` gives the error that the receiver's noise causes at a gain.
+    pub fn plan(senders: &[Sender], wanted: f64, g: f64, noise: impl Fn(f64) -> f64) -> Self {
+        let count = senders[0].strengths.len() as f64;
+        let reference =
+            senders.iter().flat_map(|s| &s.strengths).sum::<f64>() / count / senders.len() as f64;
+        let least = (g * reference).max(f64::MIN_POSITIVE);
+        let load = |s: &Sender| {
+            s.power
+                * s.strengths
+                    .iter()
+                    .filter(|&&h| h >= least)
+                    .map(|h| h.recip())
+                    .sum::<f64>()
+                / count
+        };
+        let affordable = senders.iter().map(load).fold(0.0, f64::max).recip();
+        if affordable >= wanted {
+            return Self {
+                gain: wanted,
+                thresholds: vec![least; senders.len()],
+                reference,
+            };
+        }
+        // For each sender: its strengths from the best down, and the load of using that many.
+        let ladder = |sender: &Sender| {
+            let mut strengths: Vec<f64> = sender
+                .strengths
+                .iter()
+                .copied()
+                .filter(|&h| h >= least)
+                .collect();
+            strengths.sort_by(|a, b| b.total_cmp(a));
+            let add = |load: &mut f64, h: f64| {
+                *load += sender.power / h / count;
+                Some((h, *load))
+            };
+            strengths.into_iter().scan(0.0, add).collect::<Vec<_>>()
+        };
+        let ladders: Vec<_> = senders.iter().map(ladder).collect();
+        let used = |ladder: &[(f64, f64)], gain: f64| {
+            ladder.partition_point(|&(_, load)| load * gain <= 1.0 + 1e-9)
+        };
+        let error = |gain: f64| {
+            let cut = senders
+                .iter()
+                .zip(&ladders)
+                .map(|(s, ladder)| s.share * (1.0 - used(ladder, gain) as f64 / count));
+            // Capping the noise's weight keeps a hopeless SNR from being bought with silence.
+            noise(gain) / noise(wanted).max(1.0) + cut.sum::<f64>()
+        };
+        let gains = (0..=CANDIDATES)
+            .map(|i| affordable * (wanted / affordable).powf(i as f64 / CANDIDATES as f64));
+        let gain = gains
+            .min_by(|a, b| error(*a).total_cmp(&error(*b)))
+            .unwrap_or(affordable);
+        let threshold = |ladder: &Vec<(f64, f64)>| match used(ladder, gain) {
+            all if all == ladder.len() => least,
+            0 => f64::INFINITY,
+            some => ladder[some - 1].0,
+        };
+        Self {
+            gain,
+            thresholds: ladders.iter().map(threshold).collect(),
+            reference,
+        }
+    }
+}
+
+/// The receiver's correction for silent senders, and the error that is left.
+#[derive(Clone, Debug, Default)]
+pub struct Truncation {
+    /// For each subcarrier, 1 over the share of the amplitudes that is present.
+    pub corrections: Vec<f64>,
+    /// The error of the sum if the inputs are independent, and if they are alike.
+    pub errors: [f64; 2],
+}
+
+impl Truncation {
+    /// `active[k]` tells on which subcarriers sender k sends. Each repeat puts a parameter on other
+    /// subcarriers, so all but a sender's mean loss averages out over them.
+    pub fn new(active: &[Vec<bool>], amplitudes: &[f64], repeats: u32) -> Self {
+        let (count, total) = (active[0].len(), amplitudes.iter().sum::<f64>());
+        let present = |f: usize| {
+            active
+                .iter()
+                .zip(amplitudes)
+                .filter(|(on, _)| on[f])
+                .map(|(_, a)| a)
+                .sum::<f64>()
+        };
+        let present: Vec<f64> = (0..count).map(present).collect();
+        let correction = |&here: &f64| {
+            if here > 0.0 {
+                (total / here).min(MOST_CORRECTION)
+            } else {
+                0.0
+            }
+        };
+        let corrections: Vec<f64> = present.iter().map(correction).collect();
+        let after_repeats = |miss: &dyn Fn(usize) -> f64| {
+            let mean = (0..count).map(miss).sum::<f64>() / count as f64;
+            let square = (0..count).map(|f| miss(f).powi(2)).sum::<f64>() / count as f64;
+            mean * mean + (square - mean * mean) / f64::from(repeats)
+        };
+        let own = |(on, a): (&Vec<bool>, &f64)| {
+            after_repeats(&|f| a * (corrections[f] * f64::from(on[f]) - 1.0))
+        };
+        let errors = [
+            active.iter().zip(amplitudes).map(own).sum(),
+            after_repeats(&|f| corrections[f] * present[f] - total),
+        ];
+        Self {
+            corrections,
+            errors,
+        }
+    }
+}
+
+/// The unbiased MMSE equaliser's mean gain μ, over subcarriers of these SNRs. A spread value then
+/// has the noise-to-signal ratio 1/μ − 1.
+pub fn mmse_gain(snrs: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = snrs.len() as f64;
+    (snrs.map(|snr| snr / (1.0 + snr)).sum::<f64>() / count).max(1e-30)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn plan(strengths: Vec<f64>, wanted: f64) -> Inversion {
+        Inversion::plan(
+            &[Sender {
+                strengths,
+                power: 1.0,
+                share: 1.0,
+            }],
+            wanted,
+            0.0,
+            |gain| 1.0 / gain,
+        )
+    }
+
+    #[test]
+    fn a_flat_channel_lowers_the_gain_and_a_notch_is_cut() {
+        let flat = plan(vec![100.0; 200], 300.0);
+        assert!((flat.gain - 100.0).abs() < 1e-6 && flat.thresholds[0] <= 100.0);
+        let notched = plan(
+            (0..200)
+                .map(|f| if f == 0 { 1e-3 } else { 100.0 })
+                .collect(),
+            50.0,
+        );
+        assert!((notched.gain - 50.0).abs() < 1e-6 && notched.thresholds[0] == 100.0);
+    }
+
+    #[test]
+    fn the_correction_restores_like_inputs_exactly() {
+        let truncation = Truncation::new(&[vec![true, false], vec![true, true]], &[0.6, 0.8], 1);
+        assert_eq!(truncation.corrections, [1.0, 1.4 / 0.8]);
+        assert!((truncation.errors[0] - 0.36).abs() < 1e-12 && truncation.errors[1] < 1e-12);
+    }
+}

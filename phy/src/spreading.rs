@@ -1,0 +1,383 @@
+//! Interleaving, scrambling and spreading of a vector into rows, one for each payload symbol.
+//!
+//! The vector is cut into runs of one row's width. Row r takes run (stride·r + start) mod rows,
+//! with pseudo-random signs. Up to [`GROUP`] rows are then mixed by an orthonormal Hadamard
+//! transform, and each is rotated by an amount of its own. So every parameter rides on many
+//! subcarriers of many symbols, and any vector looks like steady noise. All of it is common to
+//! the senders, and new for each repeat.
+
+use std::ops::Range;
+
+use pulp::{Arch, Simd, WithSimd};
+use serde::{Deserialize, Serialize};
+
+use crate::keys;
+use crate::scaling::Affine;
+
+/// The most rows that are mixed.
+const GROUP: usize = 32;
+
+/// All that fixes the rows of one transmission.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Spreading {
+    /// The tensors, and the map between their values and the air.
+    pub tensors: Vec<Affine>,
+    /// Values in a row.
+    pub width: usize,
+    /// How often the vector is sent.
+    pub repeats: u32,
+    /// The key of the round.
+    pub key: u64,
+}
+
+impl Spreading {
+    /// Values in the vector.
+    pub fn parameters(&self) -> usize {
+        self.tensors
+            .iter()
+            .fold(0, |sum, tensor| sum.saturating_add(tensor.len))
+    }
+
+    /// Rows of all repeats.
+    pub fn rows(&self) -> usize {
+        self.parameters().div_ceil(self.width) * self.repeats as usize
+    }
+}
+
+/// The rows that are mixed with each other, and where their values belong.
+struct Group {
+    spreading: Spreading,
+    /// Where each tensor ends.
+    ends: Vec<usize>,
+    /// Rows in one repeat.
+    runs: usize,
+    stride: usize,
+    /// The rows that `cells` stands for, counted through all repeats.
+    rows: Range<usize>,
+    key: u64,
+    /// The distance between rows in `cells`: the width, rounded up to whole vector registers.
+    pitch: usize,
+    cells: Vec<f32>,
+}
+
+impl Group {
+    fn new(spreading: Spreading) -> Self {
+        let end = |sum: &mut usize, tensor: &Affine| {
+            *sum += tensor.len;
+            Some(*sum)
+        };
+        let ends = spreading.tensors.iter().scan(0, end).collect();
+        let runs = spreading.parameters().div_ceil(spreading.width);
+        // A stride near the golden section puts any few successive rows evenly across the vector.
+        let stride = ((runs as f64 * 0.618).ceil() as usize..)
+            .find(|&s| coprime(s, runs))
+            .unwrap_or(1);
+        let pitch = spreading.width.next_multiple_of(16);
+        Self {
+            spreading,
+            ends,
+            runs,
+            stride,
+            rows: 0..0,
+            key: 0,
+            pitch,
+            cells: vec![0.0; GROUP.min(runs) * pitch],
+        }
+    }
+
+    /// Turns to the group that holds `row`. The rows after the last full group form smaller ones,
+    /// by the binary digits of their number.
+    fn select(&mut self, row: usize) {
+        let (repeat, place) = (row / self.runs, row % self.runs);
+        let size = GROUP.min(1 << (place ^ self.runs).ilog2());
+        self.rows = row - place % size..row - place % size + size;
+        self.key = keys::mix(&[self.spreading.key, 3, repeat as u64]);
+    }
+
+    /// The parameters that `row` takes before mixing.
+    fn run(&self, row: usize) -> Range<usize> {
+        let run =
+            ((row % self.runs) as u64 * self.stride as u64 + (self.key >> 32)) % self.runs as u64;
+        let start = run as usize * self.spreading.width;
+        start..(start + self.spreading.width).min(self.ends[self.ends.len() - 1])
+    }
+
+    /// Calls `each` for every stretch of the group that lies in one tensor: with its cells, its
+    /// first parameter, and the tensor.
+    #[inline(always)]
+    fn for_stretches(&mut self, mut each: impl FnMut(&mut [f32], usize, &Affine)) {
+        for row in self.rows.clone() {
+            let (run, base) = (self.run(row), (row - self.rows.start) * self.pitch);
+            let (mut from, mut tensor) = (
+                run.start,
+                self.ends.partition_point(|&end| end <= run.start),
+            );
+            while from < run.end {
+                let to = self.ends[tensor].min(run.end);
+                each(
+                    &mut self.cells[base + from - run.start..base + to - run.start],
+                    from,
+                    &self.spreading.tensors[tensor],
+                );
+                (from, tensor) = (to, tensor + 1);
+            }
+            self.cells[base + run.len()..base + self.pitch].fill(0.0);
+        }
+    }
+
+    /// The cells of `row`, as the part that comes first on the air and the part that follows.
+    fn rotated(&mut self, row: usize) -> (&mut [f32], &mut [f32]) {
+        let width = self.spreading.width;
+        let turn = keys::mix(&[self.key, row as u64]) as usize % (width / 2) * 2;
+        let (second, first) =
+            self.cells[(row - self.rows.start) * self.pitch..][..width].split_at_mut(turn);
+        (first, second)
+    }
+
+    fn mix(&mut self) {
+        let cells = &mut self.cells[..self.rows.len() * self.pitch];
+        Arch::new().dispatch(Hadamard {
+            cells,
+            rows: self.rows.len(),
+        });
+    }
+}
+
+fn coprime(mut a: usize, mut b: usize) -> bool {
+    while b > 0 {
+        (a, b) = (b, a % b);
+    }
+    a == 1
+}
+
+/// The unnormalised Walsh–Hadamard transform down each column.
+struct Hadamard<'a> {
+    cells: &'a mut [f32],
+    rows: usize,
+}
+
+impl WithSimd for Hadamard<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let cells = S::as_mut_simd_f32s(self.cells).0;
+        let mut gap = cells.len() / self.rows;
+        while gap < cells.len() {
+            gap *= match cells.len() / gap {
+                2 => butterflies::<S, 2>(simd, cells, gap),
+                4 | 16 => butterflies::<S, 4>(simd, cells, gap),
+                _ => butterflies::<S, 8>(simd, cells, gap),
+            };
+        }
+    }
+}
+
+/// Transforms every `RADIX` registers that lie `gap` apart, and gives `RADIX`.
+#[inline(always)]
+fn butterflies<S: Simd, const RADIX: usize>(simd: S, cells: &mut [S::f32s], gap: usize) -> usize {
+    for block in cells.chunks_exact_mut(RADIX * gap) {
+        for column in 0..gap {
+            let mut x = [block[column]; RADIX];
+            for i in 1..RADIX {
+                x[i] = block[column + i * gap];
+            }
+            for span in [1, 2, 4] {
+                for i in 0..RADIX {
+                    if i & span == 0 && i + span < RADIX {
+                        (x[i], x[i + span]) = (
+                            simd.add_f32s(x[i], x[i + span]),
+                            simd.sub_f32s(x[i], x[i + span]),
+                        );
+                    }
+                }
+            }
+            for i in 0..RADIX {
+                block[column + i * gap] = x[i];
+            }
+        }
+    }
+    RADIX
+}
+
+/// The sender's side.
+pub struct Spreader(Group);
+
+impl Spreader {
+    /// Prepares for a vector of at least one value.
+    pub fn new(spreading: Spreading) -> Self {
+        Self(Group::new(spreading))
+    }
+
+    /// Writes row `row` of `values`. Rows may be asked for in any order, and again.
+    pub fn row(&mut self, values: &[f32], row: usize, out: &mut [f32]) {
+        let group = &mut self.0;
+        if !group.rows.contains(&row) {
+            group.select(row);
+            let (key, norm) = (group.key as u32, (group.rows.len() as f64).sqrt());
+            Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    group.for_stretches(
+                        #[inline(always)]
+                        |cells, from, tensor| {
+                            scramble(cells, &values[from..], tensor, norm, key, from as u32)
+                        },
+                    );
+                },
+            );
+            group.mix();
+        }
+        let (first, second) = group.rotated(row);
+        out[..first.len()].copy_from_slice(first);
+        out[first.len()..].copy_from_slice(second);
+    }
+}
+
+#[inline(always)]
+fn scramble(cells: &mut [f32], values: &[f32], tensor: &Affine, norm: f64, key: u32, from: u32) {
+    let gain = if tensor.scale > 0.0 {
+        1.0 / (tensor.scale * norm)
+    } else {
+        0.0
+    };
+    let pairs = cells.iter_mut().zip(values).enumerate();
+    if (1e-30..1e30).contains(&gain) {
+        let (offset, gain) = (tensor.offset as f32, gain as f32);
+        for (i, (cell, x)) in pairs {
+            *cell = keys::flip((x - offset) * gain, key, from.wrapping_add(i as u32));
+        }
+    } else {
+        for (i, (cell, &x)) in pairs {
+            *cell = keys::flip(
+                ((f64::from(x) - tensor.offset) * gain) as f32,
+                key,
+                from.wrapping_add(i as u32),
+            );
+        }
+    }
+}
+
+/// The receiver's side: it averages the repeats as their rows come in.
+pub struct Despreader {
+    group: Group,
+    next_row: usize,
+    mean: Vec<f32>,
+}
+
+impl Despreader {
+    /// Prepares for a vector of at least one value.
+    pub fn new(spreading: Spreading) -> Self {
+        Self {
+            mean: vec![0.0; spreading.parameters()],
+            group: Group::new(spreading),
+            next_row: 0,
+        }
+    }
+
+    /// Takes the next row.
+    pub fn push(&mut self, values: &[f32]) {
+        let (group, row, mean) = (&mut self.group, self.next_row, &mut self.mean);
+        self.next_row += 1;
+        if !group.rows.contains(&row) {
+            group.select(row);
+        }
+        let (first, second) = group.rotated(row);
+        first.copy_from_slice(&values[..first.len()]);
+        second.copy_from_slice(&values[first.len()..]);
+        if self.next_row < group.rows.end {
+            return;
+        }
+        group.mix();
+        let norm = (group.rows.len() as f64).sqrt() * f64::from(group.spreading.repeats);
+        let (key, is_first, is_last) = (
+            group.key as u32,
+            row < group.runs,
+            row + group.runs >= group.spreading.rows(),
+        );
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                group.for_stretches(
+                    #[inline(always)]
+                    |cells, from, tensor| {
+                        // The offset goes in last, so that it cannot swallow the small terms.
+                        let (offset, gain) = (
+                            if is_last { tensor.offset as f32 } else { 0.0 },
+                            (tensor.scale / norm) as f32,
+                        );
+                        let term =
+                            |i: usize, cell: f32| keys::flip(cell * gain, key, (from + i) as u32);
+                        let pairs = mean[from..].iter_mut().zip(&*cells).enumerate();
+                        if is_first {
+                            pairs.for_each(|(i, (sum, &cell))| *sum = term(i, cell) + offset);
+                        } else {
+                            pairs
+                                .for_each(|(i, (sum, &cell))| *sum = *sum + term(i, cell) + offset);
+                        }
+                    },
+                );
+            },
+        );
+    }
+
+    /// The row that is expected next.
+    pub fn next_row(&self) -> usize {
+        self.next_row
+    }
+
+    /// The vector, once every row is in.
+    pub fn finish(self) -> Option<Vec<f32>> {
+        (self.next_row == self.group.spreading.rows()).then_some(self.mean)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fast_transform_matches_the_hadamard_matrix() {
+        for rows in [1, 2, 4, 8, 16, 32] {
+            let before: Vec<f32> = (0..rows * 48).map(|i| (i as f32 * 0.7).sin()).collect();
+            let mut cells = before.clone();
+            Arch::new().dispatch(Hadamard {
+                cells: &mut cells,
+                rows,
+            });
+            for (i, cell) in cells.iter().enumerate() {
+                let sign = |r: usize| {
+                    if (r & (i / 48)).count_ones().is_multiple_of(2) {
+                        1.0
+                    } else {
+                        -1.0
+                    }
+                };
+                let plain: f32 = (0..rows).map(|r| sign(r) * before[r * 48 + i % 48]).sum();
+                assert!((cell - plain).abs() < 1e-4);
+            }
+        }
+    }
+
+    #[test]
+    fn one_loud_layer_leaves_every_row_about_as_loud() {
+        let values: Vec<f32> = (0..384 * 320).map(|i| f32::from(i < 384 * 40)).collect();
+        let tensors = vec![Affine {
+            len: values.len(),
+            offset: 0.0,
+            scale: 1.0,
+        }];
+        let mut spreader = Spreader::new(Spreading {
+            tensors,
+            width: 384,
+            repeats: 1,
+            key: 1,
+        });
+        let mut row = [0.0; 384];
+        for r in 0..320 {
+            spreader.row(&values, r, &mut row);
+            let power = row.iter().map(|x| x * x).sum::<f32>() / 384.0;
+            assert!((0.5..1.7).contains(&(power * 8.0)), "row {r}: {power}");
+        }
+    }
+}
