@@ -1,0 +1,82 @@
+//! A ring of blocks that fills at the sample rate, and overwrites its oldest.
+
+use super::{MTU, SLIP_UNIT};
+use crate::faults::Kind;
+use crate::port::{Ear, Port, RECEIVE_LATENCY};
+use crate::stream::{Call, END_ABRUPT, Layout, OVERFLOW, Stream, TIMEOUT};
+
+pub struct Receive {
+    layout: Layout,
+    buffers: usize,
+    ear: Ear,
+    /// The time of the next sample to be read, while the stream runs.
+    next: Option<i64>,
+    /// What is unread of the block in hand.
+    held: usize,
+}
+
+impl Receive {
+    pub fn new(layout: Layout, buffers: usize) -> Self {
+        Self {
+            layout,
+            buffers,
+            ear: Ear::default(),
+            next: None,
+            held: 0,
+        }
+    }
+}
+
+impl Stream for Receive {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn is_active(&self) -> bool {
+        self.next.is_some()
+    }
+
+    fn activate(&mut self, port: &mut Port, _: &Call) -> i32 {
+        self.next.get_or_insert(port.present());
+        0
+    }
+
+    fn deactivate(&mut self, _: &mut Port, _: &Call) {
+        (self.next, self.held) = (None, 0);
+    }
+
+    fn transfer(&mut self, port: &mut Port, call: &mut Call) -> Option<i32> {
+        let (width, length) = (self.layout.format.width(), call.transfer.length.min(MTU));
+        let Some(next) = &mut self.next else {
+            return call.blocked();
+        };
+        while call.moved < length {
+            if self.held == 0 {
+                let blocks = (port.present() - RECEIVE_LATENCY - *next) / MTU as i64;
+                if blocks < 1 {
+                    // The defect of 0.3.3: samples already delivered are not counted.
+                    return call.expired.then_some(TIMEOUT);
+                }
+                let new = port.hears_new_burst(&mut self.ear, 0, *next, MTU);
+                let strikes = |kind| new && port.board.faults.strike(kind, port.board.heard);
+                let lost = (blocks - self.buffers as i64).max(strikes(Kind::Overflow).into());
+                if lost > 0 {
+                    *next += lost * MTU as i64;
+                    call.transfer.flags = END_ABRUPT;
+                    return Some(OVERFLOW);
+                }
+                if strikes(Kind::Slip) {
+                    *next += 3 * SLIP_UNIT;
+                }
+                self.held = MTU;
+            }
+            let count = self.held.min(length - call.moved);
+            let out = &mut call.transfer.output(0, width)[call.moved * width..][..count * width];
+            port.hear(&mut self.ear, &self.layout, 0, *next, 0, out);
+            *next += count as i64;
+            self.held -= count;
+            call.moved += count;
+        }
+        Some(length as i32)
+    }
+}

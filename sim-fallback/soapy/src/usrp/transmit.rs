@@ -1,0 +1,239 @@
+//! Timed bursts. A write succeeds whatever its time, and only the status tells what became of it.
+
+use std::collections::VecDeque;
+
+use num_complex::Complex32;
+
+use super::{CAPACITY, MTU};
+use crate::faults::Kind;
+use crate::format::round_and_clip;
+use crate::port::Port;
+use crate::stream::{Call, END_BURST, HAS_TIME, Layout, Stream, TIME_ERROR, TIMEOUT, UNDERFLOW};
+
+/// Status messages beyond this many push out the oldest.
+const MESSAGES: usize = 1000;
+/// Samples that go missing in a slip.
+const SLIP: i64 = 16;
+
+struct Packet {
+    at: i64,
+    /// For each channel.
+    samples: Vec<Vec<Complex32>>,
+    burst: u64,
+    began: i64,
+}
+
+struct Message {
+    code: i32,
+    channel: usize,
+    time_ns: i64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Idle,
+    /// In a burst that began at this time.
+    Sending(i64),
+    /// Discarding the rest of a spoiled burst.
+    Dropping,
+}
+
+pub struct Transmit {
+    layout: Layout,
+    /// `underflow_policy=next_burst`. Otherwise it recovers at the next packet.
+    drops_rest: bool,
+    state: State,
+    /// Packets of the host's present burst so far.
+    packets: usize,
+    /// The end of what is queued.
+    cursor: i64,
+    slipped: i64,
+    queue: VecDeque<Packet>,
+    /// The ends of queued bursts.
+    endings: VecDeque<i64>,
+    messages: VecDeque<Message>,
+}
+
+impl Transmit {
+    pub fn new(layout: Layout, drops_rest: bool) -> Self {
+        Self {
+            layout,
+            drops_rest,
+            state: State::Idle,
+            packets: 0,
+            cursor: i64::MIN,
+            slipped: 0,
+            queue: VecDeque::new(),
+            endings: VecDeque::new(),
+            messages: VecDeque::new(),
+        }
+    }
+
+    fn report(&mut self, code: i32, time_ns: i64) {
+        let message = |channel| Message {
+            code,
+            channel,
+            time_ns,
+        };
+        self.messages
+            .extend((0..self.layout.channels.len()).map(message));
+        self.messages
+            .drain(..self.messages.len().saturating_sub(MESSAGES));
+    }
+
+    fn spoil(&mut self, code: i32, time_ns: i64) {
+        self.report(code, time_ns);
+        self.state = if self.drops_rest {
+            State::Dropping
+        } else {
+            State::Idle
+        };
+    }
+
+    /// What the FPGA does with one packet.
+    fn accept(
+        &mut self,
+        port: &mut Port,
+        mut samples: Vec<Vec<Complex32>>,
+        stamp: Option<i64>,
+        last: bool,
+    ) {
+        let first = self.packets == 0;
+        if first {
+            port.board.begin_burst();
+        }
+        self.packets = if last { 0 } else { self.packets + 1 };
+        let burst = port.board.sent;
+        let strikes = |kind| first && port.board.faults.strike(kind, burst);
+        let (late, starves) = (strikes(Kind::Late), strikes(Kind::Underflow));
+        self.slipped += if strikes(Kind::Slip) { SLIP } else { 0 };
+
+        if self.state == State::Idle {
+            let earliest = self.cursor.max(port.present());
+            let at = stamp.unwrap_or(earliest);
+            if at < earliest || late {
+                self.spoil(TIME_ERROR, port.nanoseconds(port.present()));
+            } else {
+                (self.state, self.cursor) = (State::Sending(at), at);
+            }
+        }
+        if let State::Sending(began) = self.state {
+            if starves {
+                samples
+                    .iter_mut()
+                    .for_each(|channel| channel.truncate(channel.len() / 2));
+            }
+            let at = self.cursor;
+            self.cursor += samples[0].len() as i64;
+            self.queue.push_back(Packet {
+                at,
+                samples,
+                burst,
+                began,
+            });
+            if starves {
+                self.spoil(UNDERFLOW, port.nanoseconds(self.cursor));
+            } else if last {
+                self.endings.push_back(self.cursor);
+            }
+        }
+        if last {
+            self.state = State::Idle;
+        }
+    }
+}
+
+impl Stream for Transmit {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn is_active(&self) -> bool {
+        true
+    }
+
+    // These do nothing, and a time given here is ignored.
+    fn activate(&mut self, _: &mut Port, _: &Call) -> i32 {
+        0
+    }
+
+    fn deactivate(&mut self, _: &mut Port, _: &Call) {}
+
+    fn transfer(&mut self, port: &mut Port, call: &mut Call) -> Option<i32> {
+        let (format, length) = (self.layout.format, call.transfer.length);
+        let start = call
+            .has(HAS_TIME)
+            .then(|| port.sample(call.transfer.time_ns));
+        let channels = 0..self.layout.channels.len();
+        if length == 0 {
+            if call.has(END_BURST) {
+                self.accept(
+                    port,
+                    channels.map(|_| vec![Complex32::ZERO]).collect(),
+                    start,
+                    true,
+                );
+            }
+            return Some(TIMEOUT);
+        }
+        while call.moved < length && self.queue.len() < CAPACITY / MTU {
+            let end = length.min(call.moved + MTU);
+            let packet = channels.clone().map(|channel| {
+                let bytes = call.transfer.input(channel, format.width());
+                let bytes = &bytes[call.moved * format.width()..end * format.width()];
+                format.decode(bytes, |x| round_and_clip(x, 12))
+            });
+            let stamp = start.map(|start| start + call.moved as i64);
+            self.accept(
+                port,
+                packet.collect(),
+                stamp,
+                end == length && call.has(END_BURST),
+            );
+            call.moved = end;
+        }
+        let outcome = if call.moved == length {
+            Some(length as i32)
+        } else {
+            call.blocked()
+        };
+        if outcome.is_some() {
+            call.transfer.flags = 0;
+        }
+        outcome
+    }
+
+    fn status(&mut self, call: &mut Call) -> Option<i32> {
+        let Some(message) = self.messages.pop_front() else {
+            return call.blocked();
+        };
+        call.transfer.flags = HAS_TIME | if message.code == 0 { END_BURST } else { 0 };
+        call.transfer.channel_mask = 1 << message.channel;
+        call.transfer.time_ns = message.time_ns;
+        Some(message.code)
+    }
+
+    fn advance(&mut self, port: &mut Port) {
+        if self.queue.is_empty() && self.endings.is_empty() && self.state == State::Idle {
+            return;
+        }
+        let present = port.present();
+        while let Some(packet) = self.queue.pop_front_if(|packet| packet.at <= present) {
+            for (&channel, mut samples) in self.layout.channels.iter().zip(packet.samples) {
+                port.emit(
+                    channel,
+                    packet.at + self.slipped,
+                    &mut samples,
+                    packet.burst,
+                    packet.began,
+                );
+            }
+        }
+        while let Some(end) = self.endings.pop_front_if(|end| *end <= present) {
+            self.report(0, port.nanoseconds(end));
+        }
+        if matches!(self.state, State::Sending(_)) && self.cursor < present {
+            self.spoil(UNDERFLOW, port.nanoseconds(self.cursor));
+        }
+    }
+}
