@@ -77,6 +77,8 @@ pub struct Series {
     pub name: String,
     /// What the mark stands for, such as `estimated`. May be empty.
     pub role: String,
+    /// Follows the name in the legend, such as a final score. May be empty.
+    pub note: String,
     /// The colour.
     pub colour: Colour,
     /// The mark.
@@ -97,6 +99,7 @@ impl Series {
         Self {
             name: name.into(),
             role: String::new(),
+            note: String::new(),
             colour,
             mark: Mark::Line,
             points: points.into_iter().collect(),

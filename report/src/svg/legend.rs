@@ -46,7 +46,11 @@ impl Legend {
                         "" => Key::Mark(series.mark, series.colour),
                         _ => Key::Block(series.colour),
                     };
-                    add(&mut names, key, &series.name);
+                    add(
+                        &mut names,
+                        key,
+                        format!("{} {}", series.name, series.note).trim(),
+                    );
                     add(
                         &mut roles,
                         Key::Mark(series.mark, Colour([INK.0, INK.1, INK.2])),

@@ -38,7 +38,7 @@ impl Figure {
     pub fn svg(&self) -> String {
         let legend = Legend::of(&self.contents);
         let heading = if self.subtitle.is_empty() { 42.0 } else { 60.0 };
-        let top = heading + legend.height() + 8.0;
+        let top = heading + legend.height() + 14.0;
         let body = match &self.contents {
             Contents::Plot { .. } => plot::HEIGHT,
             Contents::Bars {

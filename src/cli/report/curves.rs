@@ -6,10 +6,11 @@ use airsum_report::{Axis, Colour, Figure, Mark, Series};
 
 use super::groups::{self, Group};
 use super::time_unit;
+use crate::cli::output::percent;
 use crate::run::RoundRecord;
 use crate::statistics::mean;
 
-const BAND: &str = "Lines are means over seeds, and bands run from the lowest seed to the highest.";
+const BAND: &str = "Lines are means over seeds, and bands their range.";
 
 /// The mean of the values at each x, with a band over their range if there are several.
 pub(super) fn with_spread(name: &str, colour: Colour, values: &[(f64, Vec<f64>)]) -> Series {
@@ -81,10 +82,38 @@ pub(super) fn learning(groups: &[Group]) -> Vec<Figure> {
         ""
     };
 
-    let accuracy = each(&all, |record| record.accuracy.map(|share| 100.0 * share));
-    let y = Axis::new("Test accuracy (%)").including(100.0);
-    let mut figures =
-        vec![Figure::plot("accuracy", "Accuracy by round", rounds(), y, accuracy).caption(band)];
+    let mut accuracy = each(&all, |record| record.accuracy.map(|share| 100.0 * share));
+    for (series, group) in accuracy.iter_mut().zip(groups) {
+        let score = mean(group.final_accuracies());
+        series.note = score.map_or(String::new(), |score| format!("({})", percent(score)));
+    }
+    let is_classifier = accuracy.iter().any(|one| !one.points.is_empty());
+    let y = Axis::new("Test accuracy (%)");
+    let caption = format!("The legend gives the final accuracy. {band}");
+    let whole = Figure::plot(
+        "accuracy",
+        "Accuracy by round",
+        rounds(),
+        y.clone().including(0.0).including(100.0),
+        accuracy,
+    );
+    let mut figures = vec![whole.caption(caption)];
+
+    // Schemes often end a point or two apart, which the whole range hides.
+    let records = groups
+        .iter()
+        .flat_map(|group| &group.runs)
+        .flat_map(|run| &run.rounds);
+    let last = records.map(|record| record.round).max().unwrap_or(0);
+    if last >= 30 {
+        let late = each(&all, |record| {
+            Some(100.0 * record.accuracy?).filter(|_| 10 * record.round >= 7 * last)
+        });
+        let x = Axis::new("Round").whole();
+        figures.push(
+            Figure::plot("accuracy-late", "Accuracy in the last rounds", x, y, late).caption(band),
+        );
+    }
 
     let mut distance = each(&all, |record| record.distance_squared);
     distance
@@ -104,20 +133,28 @@ pub(super) fn learning(groups: &[Group]) -> Vec<Figure> {
     figures
         .push(Figure::plot("distance", "Distance to the optimum", x, y, distance).caption(caption));
 
-    let loss = each(&all, |record| record.loss);
-    let (low, high) = range(loss.iter().flat_map(|one| &one.points).map(|point| point.1));
-    let is_classifier = !figures[0].is_empty();
-    let y = Axis::new(if is_classifier {
-        "Test loss (cross-entropy, nats)"
+    let unit = if is_classifier {
+        " (cross-entropy, nats)"
     } else {
-        "Loss"
-    });
-    let y = if low > 0.0 && high > 10.0 * low {
-        y.log()
-    } else {
-        y
+        ""
     };
-    figures.push(Figure::plot("loss", "Loss by round", rounds(), y, loss).caption(band));
+    for (stem, name, loss) in [
+        (
+            "loss",
+            if is_classifier { "Test loss" } else { "Loss" },
+            each(&all, |record| record.loss),
+        ),
+        (
+            "training-loss",
+            "Clients' training loss",
+            each(&all, |record| record.training_loss),
+        ),
+    ] {
+        let (low, high) = range(loss.iter().flat_map(|one| &one.points).map(|point| point.1));
+        let mut y = Axis::new(format!("Loss{unit}"));
+        y.log = low > 0.0 && high > 10.0 * low;
+        figures.push(Figure::plot(stem, name, rounds(), y, loss).caption(band));
+    }
 
     let keys = groups.iter().flat_map(|group| &group.varied);
     let keys: std::collections::BTreeSet<&str> = keys.map(|(key, _)| key.as_str()).collect();
@@ -133,11 +170,10 @@ fn against_setting(groups: &[Group], key: &str, band: &str) -> Option<Figure> {
     let setting =
         |group: &Group| groups::number(&group.varied.iter().find(|(name, _)| name == key)?.1);
     let accuracies = |group: &Group| -> Vec<f64> {
-        let shares = group
-            .summaries()
-            .into_iter()
-            .filter_map(|summary| summary.final_accuracy);
-        shares.map(|share| 100.0 * share).collect()
+        group
+            .final_accuracies()
+            .map(|share| 100.0 * share)
+            .collect()
     };
     let mut names: Vec<String> = Vec::new();
     let mut lines: Vec<Vec<(f64, Vec<f64>)>> = Vec::new();

@@ -54,6 +54,12 @@ impl Group {
             .collect()
     }
 
+    pub fn final_accuracies(&self) -> impl Iterator<Item = f64> {
+        self.runs
+            .iter()
+            .filter_map(|run| run.summary.as_ref()?.final_accuracy)
+    }
+
     /// The scheme and each varied setting except `omitted`.
     pub fn name_without(&self, omitted: &str) -> String {
         let varied = self.varied.iter().filter(|(key, _)| key != omitted);

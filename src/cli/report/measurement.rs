@@ -94,7 +94,7 @@ pub(super) fn sections(all: &[Named]) -> Vec<Section> {
     sum.tables.push(table(all));
     let mut airtimes: Vec<(String, f64, f64)> = Vec::new();
     for one in all {
-        for point in one.measurement.points.iter().rev() {
+        for point in &one.measurement.points {
             let name = one.with(&count(point.repeats as usize, "transmission"));
             if airtimes.iter().all(|known| known.0 != name) {
                 airtimes.push((name, point.airtime_s, point.turns_airtime_s));

@@ -147,22 +147,8 @@ fn build(folders: &[PathBuf]) -> Result<Report> {
     let measurements = measurement::name_apart(measurements);
     let (title, subtitle) = match (folders.len(), &measurements[..]) {
         (1, [only]) => ("Link measurement", only.conditions()),
-        (1, _) => {
-            let experiment = comparison
-                .as_deref()
-                .or(groups.first().map(groups::Group::experiment));
-            let title = if comparison.is_some() {
-                "Comparison of schemes"
-            } else {
-                "Training run"
-            };
-            (
-                title,
-                experiment
-                    .map(|one| one.description.clone())
-                    .unwrap_or_default(),
-            )
-        }
+        (1, _) if comparison.is_some() => ("Comparison of schemes", training::conditions(&groups)),
+        (1, _) => ("Training run", training::conditions(&groups)),
         (runs, _) => ("Overlay of runs", count(runs, "run folder")),
     };
     let mut report = Report::new(title, subtitle);

@@ -17,6 +17,7 @@ pub(super) fn air_name(air: &str) -> String {
             .to_string_lossy()
             .into_owned(),
         _ if air == "additive" => "additive noise".to_owned(),
+        _ if airsum_sim::Scenario::NAMES.contains(&air) => format!("simulated {air}"),
         _ => air.to_owned(),
     }
 }
@@ -27,7 +28,7 @@ pub(super) fn airtime(file_stem: &str, title: &str, rows: Vec<(String, f64, f64)
     let bars = vec![
         Bars::new(
             "all at once",
-            Colour::nth(0, 2),
+            Colour::nth(2, 3),
             rows.iter().map(|row| factor * row.1),
         ),
         Bars::new(

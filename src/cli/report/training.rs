@@ -64,7 +64,7 @@ pub(super) fn settings(groups: &[Group]) -> Result<Option<Section>> {
 }
 
 /// What the groups have in common, for the line under each figure's title.
-fn conditions(groups: &[Group]) -> String {
+pub(super) fn conditions(groups: &[Group]) -> String {
     let shared = |of: &dyn Fn(&Group) -> Option<String>| {
         let mut values = groups.iter().filter_map(of);
         values
@@ -89,7 +89,13 @@ fn conditions(groups: &[Group]) -> String {
             on_air(group, format!("{} dB", experiment.snr_db))
                 .filter(|_| experiment.training.theorem.is_none())
         }),
-        shared(&|group| Some(count(group.experiment().training.clients, "client"))),
+        shared(&|group| {
+            let training = &group.experiment().training;
+            Some(format!(
+                "{} of {} clients a round",
+                training.clients_per_round, training.clients
+            ))
+        }),
         shared(&|group| Some(count(group.runs.len(), "seed"))),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
@@ -176,11 +182,7 @@ fn results(groups: &[Group]) -> Table {
 }
 
 fn accuracy(group: &Group) -> Option<String> {
-    let shares: Vec<f64> = group
-        .summaries()
-        .iter()
-        .filter_map(|sum| sum.final_accuracy)
-        .collect();
+    let shares: Vec<f64> = group.final_accuracies().collect();
     let centre = mean(shares.iter().copied())?;
     Some(match spread(&shares) {
         Some(spread) => format!("{:.1} ± {}", 100.0 * centre, percent(spread)),
