@@ -15,25 +15,22 @@ use super::radio::{Port, SoapyRadio};
 use super::receiver::Receiver;
 use super::timed_tx::TimedTx;
 use super::unit::Unit;
-use super::wire::{Rate, Wire};
-use crate::testbed::model::{HACKRF_BLOCK, Model};
+use super::wire::Rate;
+use crate::testbed::model::HACKRF_BLOCK;
 use crate::testbed::station::{Reference, Station};
 use crate::{Check, Role, SampleTime, Testbed};
 
 /// The fastest master clock of a B2xx with both channels in use.
 const B2XX_MASTER_CLOCK_HZ: f64 = 30.72e6;
 
-struct Pair<E: Wire> {
-    tx: Option<TxStream<E>>,
-    rx: Option<RxStream<E>>,
+/// A USRP's streams. They are opened before its time is set, since opening one can reset that.
+#[derive(Default)]
+struct TimedStreams {
+    tx: Option<TxStream<Complex<i16>>>,
+    rx: Option<RxStream<Complex<i16>>>,
 }
 
-enum Streams {
-    Timed(Pair<Complex<i16>>),
-    Counted(Pair<Complex<i8>>),
-}
-
-/// A device that is set up, and whose streams are open.
+/// A device that is set up.
 pub(super) struct Prepared<'a> {
     pub unit: Arc<Unit>,
     pub stations: Vec<&'a Station>,
@@ -41,7 +38,7 @@ pub(super) struct Prepared<'a> {
     offsets_hz: Vec<f64>,
     rate: Rate,
     /// Until they start.
-    streams: Option<Streams>,
+    streams: TimedStreams,
 }
 
 /// Adds the outcome of a step to `checks`, and gives `None` if it failed.
@@ -146,15 +143,16 @@ fn connect(
     }
 }
 
-fn open_pair<E: Wire>(
-    device: &Device,
-    chains: &[Chain],
-    tx_args: &str,
-) -> Result<Pair<E>, Problem> {
+fn open_timed(unit: &Unit, chains: &[Chain]) -> Result<TimedStreams, Problem> {
+    if !unit.model.has_timestamps() {
+        return Ok(TimedStreams::default());
+    }
     let (tx, rx) = (channels(chains, Tx), channels(chains, Rx));
-    let tx = (!tx.is_empty()).then(|| device.tx_stream_args(&tx, tx_args));
-    let rx = (!rx.is_empty()).then(|| device.rx_stream(&rx));
-    Ok(Pair {
+    // The rest of a spoiled burst is dropped, not sent at the wrong time.
+    let tx_args = "underflow_policy=next_burst";
+    let tx = (!tx.is_empty()).then(|| unit.device.tx_stream_args(&tx, tx_args));
+    let rx = (!rx.is_empty()).then(|| unit.device.rx_stream(&rx));
+    Ok(TimedStreams {
         tx: tx.transpose()?,
         rx: rx.transpose()?,
     })
@@ -191,14 +189,7 @@ impl<'a> Prepared<'a> {
         );
         step("carrier", Ok(format!("{} MHz", testbed.carrier_hz / 1e6)))?;
         step("gain", front_end::set_gains(&unit, &chains))?;
-        let streams = if unit.model == Model::Hackrf {
-            let args = format!("buffers={}", stations[0].buffers);
-            open_pair(&unit.device, &chains, &args).map(Streams::Counted)
-        } else {
-            // The rest of a spoiled burst is dropped, not sent at the wrong time.
-            open_pair(&unit.device, &chains, "underflow_policy=next_burst").map(Streams::Timed)
-        };
-        let streams = Some(attempt!("stream", streams));
+        let streams = attempt!("stream", open_timed(&unit, &chains));
         Some(Self {
             unit,
             stations,
@@ -214,34 +205,29 @@ impl<'a> Prepared<'a> {
         let (unit, rate) = (&self.unit, self.rate);
         let (outbox, inbox) = (unit.outbox.clone(), unit.inbox.clone());
         let antennas = channels(&self.chains, Rx).len();
-        let keep = |running| lock(&unit.pumps).push(running);
-        match self.streams.take() {
-            Some(Streams::Timed(Pair { tx, rx })) => {
-                if let Some(mut stream) = tx {
-                    stream.activate(None)?;
-                    let leads = self.stations.iter().map(|station| station.host_lead_s);
-                    let lead_s = leads.fold(f64::INFINITY, f64::min);
-                    let pump = TimedTx::new(unit.device.clone(), stream, outbox, rate, lead_s);
-                    keep(unit.pace.run(pump, &unit.failure));
-                }
-                if let Some(stream) = rx {
-                    let clock = Some((unit.device.clone(), rate));
-                    let pump = Receiver::new(stream, antennas, inbox, clock)?;
-                    keep(unit.pace.run(pump, &unit.failure));
-                }
+        let device = unit.device.clone();
+        if !unit.model.has_timestamps() {
+            if antennas > 0 {
+                let stream = device.rx_stream::<Complex<i8>>(&[0])?;
+                unit.run(Receiver::new(stream, antennas, inbox, None)?);
+            } else if !unit.tx_channels.is_empty() {
+                unit.run(CountedTx::new(device, self.stations[0], outbox));
             }
-            Some(Streams::Counted(Pair { tx, rx })) => {
-                if let Some(mut stream) = tx {
-                    stream.activate(None)?;
-                    let pump = CountedTx::new(stream, outbox, self.stations[0].queued_blocks());
-                    keep(unit.pace.run(pump, &unit.failure));
-                }
-                if let Some(stream) = rx {
-                    let pump = Receiver::new(stream, antennas, inbox, None)?;
-                    keep(unit.pace.run(pump, &unit.failure));
-                }
-            }
-            None => {}
+            return Ok(());
+        }
+        if let Some(mut stream) = self.streams.tx.take() {
+            stream.activate(None)?;
+            let leads = self.stations.iter().map(|station| station.host_lead_s);
+            let lead_s = leads.fold(f64::INFINITY, f64::min);
+            unit.run(TimedTx::new(device.clone(), stream, outbox, rate, lead_s));
+        }
+        if let Some(stream) = self.streams.rx.take() {
+            unit.run(Receiver::new(
+                stream,
+                antennas,
+                inbox,
+                Some((device, rate)),
+            )?);
         }
         Ok(())
     }

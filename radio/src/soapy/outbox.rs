@@ -60,6 +60,8 @@ pub(super) struct Outbox {
     pub committed: SampleTime,
     /// Whether the stream is ready for bursts.
     pub primed: bool,
+    /// Asks a stream that otherwise never stops to do so.
+    pub paused: bool,
 }
 
 impl Outbox {
@@ -68,6 +70,7 @@ impl Outbox {
             lanes: (0..lanes).map(|_| Lane::default()).collect(),
             committed: 0,
             primed: false,
+            paused: false,
         }
     }
 

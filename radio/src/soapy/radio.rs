@@ -43,6 +43,9 @@ pub(super) struct SoapyRadio {
     sent_until: Option<SampleTime>,
     /// Samples of the window that the link has read.
     taken: usize,
+    gain_db: f64,
+    /// Whether it has fallen silent on request, until it is next used.
+    stopped: bool,
 }
 
 impl SoapyRadio {
@@ -50,6 +53,8 @@ impl SoapyRadio {
         Self {
             unit,
             port,
+            gain_db: capabilities.gain.min_db,
+            stopped: false,
             capabilities,
             assembling: None,
             sent_until: None,
@@ -61,8 +66,24 @@ impl SoapyRadio {
         RadioError::Invalid(format!("{}: {why}", self.capabilities.name))
     }
 
-    fn lane(&self) -> Result<usize, RadioError> {
-        self.unit.health()?;
+    /// Checks that the radio works, and undoes a stop.
+    fn wake(&mut self) -> Result<(), RadioError> {
+        let unit = &self.unit;
+        unit.health()?;
+        let Some(lane) = self.port.lane.filter(|_| std::mem::take(&mut self.stopped)) else {
+            return Ok(());
+        };
+        if !self.capabilities.timestamps {
+            lock(&unit.outbox).paused = false;
+            unit.wait(2.0, || lock(&unit.outbox).primed.then_some(()))?;
+            lock(&unit.outbox).lanes[lane].report(Fault::ClockJump);
+        }
+        let restored = unit.set_tx_gain(unit.tx_channels[lane], self.gain_db);
+        restored.map(drop).map_err(|e| unit.unreachable(e))
+    }
+
+    fn lane(&mut self) -> Result<usize, RadioError> {
+        self.wake()?;
         let why = "it may not transmit; see transmits and allow_transmit in the hardware file";
         self.port.lane.ok_or_else(|| self.invalid(why))
     }
@@ -97,12 +118,13 @@ impl Radio for SoapyRadio {
     }
 
     fn now(&mut self) -> Result<SampleTime, RadioError> {
-        self.unit.health()?;
+        self.wake()?;
         self.clock()
     }
 
     fn set_gain(&mut self, gain_db: f64) -> Result<f64, RadioError> {
-        let channel = self.unit.tx_channels[self.lane()?];
+        let lane = self.lane()?;
+        let channel = self.unit.tx_channels[lane];
         let range = self.capabilities.gain;
         if !(range.min_db - 1e-6..=range.max_db + 1e-6).contains(&gain_db) {
             return Err(self.invalid(&format!(
@@ -122,6 +144,7 @@ impl Radio for SoapyRadio {
             self.unit.shut_down();
             return Err(error);
         }
+        self.gain_db = taken;
         Ok(taken)
     }
 
@@ -235,13 +258,15 @@ impl Radio for SoapyRadio {
         let Some(lane) = self.port.lane else {
             return;
         };
-        lock(&self.unit.outbox).lanes[lane].queue.clear();
-        if self.capabilities.timestamps {
-            // What the device already holds cannot be called back, only turned down.
-            let _ = self.unit.set_tx_gain(self.unit.tx_channels[lane], 0.0);
-        } else {
-            // An idle stream still leaks carrier, and its count does not survive a restart.
-            self.unit.shut_down();
+        let unit = &self.unit;
+        lock(&unit.outbox).lanes[lane].queue.clear();
+        self.stopped = true;
+        // What the device already holds cannot be called back, only turned down.
+        let _ = unit.set_tx_gain(unit.tx_channels[lane], 0.0);
+        if !self.capabilities.timestamps {
+            // An idle stream would still leak carrier.
+            lock(&unit.outbox).paused = true;
+            let _ = unit.wait(0.0, || (!lock(&unit.outbox).primed).then_some(()));
         }
     }
 }

@@ -6,7 +6,7 @@ use soapysdr::{Device, Direction};
 
 use super::inbox::Inbox;
 use super::outbox::Outbox;
-use super::pace::{Failure, Pace, Running, lock};
+use super::pace::{Failure, Pace, Pump, Running, lock};
 use crate::RadioError;
 use crate::testbed::model::Model;
 
@@ -51,6 +51,11 @@ impl Unit {
         open.retain(|unit| unit.strong_count() > 0);
         open.push(Arc::downgrade(&unit));
         Some(unit)
+    }
+
+    pub fn run(&self, pump: impl Pump + 'static) {
+        let running = self.pace.run(pump, &self.failure);
+        lock(&self.pumps).push(running);
     }
 
     /// Sets the analog transmit gain, and reads it back.

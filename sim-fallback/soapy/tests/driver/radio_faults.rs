@@ -110,6 +110,30 @@ crate::isolated_tests!(
         }
     }
 
+    fn a_stop_drops_what_is_queued_and_the_radio_then_works_again() {
+        for profile in ["usrp", "hackrf"] {
+            let mut radios = open(profile, ["", ""]);
+            let before = exchange(&mut radios, 1000).unwrap().halves[0].norm();
+            let (at, window) = (
+                soon(&mut *radios[1], 0.0).unwrap(),
+                soon(&mut *radios[0], 0.0).unwrap(),
+            );
+            radios[0].listen(window - 20_000, 4_000_000).unwrap();
+            radios[1].transmit(at, &tone(1000), true).unwrap();
+            radios[1].stop();
+            let heard = receive(&mut *radios[0], 4_000_000).unwrap().remove(0);
+            assert!(heard.iter().all(|sample| sample.norm() < 0.05 * before));
+
+            radios[1].now().unwrap();
+            let after = exchange(&mut radios, 1000).unwrap();
+            assert!(
+                (after.halves[0].norm() / before - 1.0).abs() < 0.02,
+                "{after:?}"
+            );
+            assert_eq!(after.faults.contains(&ClockJump), profile == "hackrf");
+        }
+    }
+
     fn silencing_or_dropping_ends_transmission() {
         for profile in ["usrp", "hackrf"] {
             let log = tempfile::NamedTempFile::new().unwrap();
