@@ -1,6 +1,7 @@
 //! The cost of the simulated air. Throughput counts one element for each sample of each client.
 //!
 //! Set `RAYON_NUM_THREADS=1` to read the times as CPU time.
+#![allow(missing_docs, reason = "criterion's macros make a public function")]
 
 use airsum_phy::noise::Gaussian;
 use airsum_radio::Radio;

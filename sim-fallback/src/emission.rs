@@ -1,7 +1,7 @@
 //! What the radios have sent, kept as it left the DAC until nobody can hear it any more.
 
 use crate::front_end::FrontEnd;
-use crate::kernels::{Modulator, Span, peak_bits};
+use crate::kernels::peak_bits;
 use airsum_radio::{RadioError, SampleTime};
 use num_complex::Complex32;
 use pulp::Arch;
@@ -11,7 +11,7 @@ use std::sync::Arc;
 /// The most samples in one emission. Silent pages are not kept.
 pub(crate) const PAGE: usize = 4096;
 
-/// Samples in the form that [`Modulator`] reads, followed by whatever the buffer held before.
+/// Samples in the form that the modulator reads, followed by whatever the buffer held before.
 pub(crate) type Page = Arc<Vec<u32>>;
 
 #[derive(Clone)]
@@ -68,39 +68,6 @@ impl FrontEnd {
             });
         }
         Ok(())
-    }
-
-    /// Fills `out` with what left the antenna from `from` on. Returns false for silence, and then
-    /// leaves `out` alone.
-    pub fn radiated(
-        &self,
-        arch: Arch,
-        emissions: &[Emission],
-        from: SampleTime,
-        mut out: Span,
-    ) -> bool {
-        let to = from + out.len() as i64;
-        let mut filled = 0;
-        for emission in overlapping(emissions, from..to) {
-            let (start, end) = (emission.span.start.max(from), emission.span.end.min(to));
-            let place = (start - from) as usize..(end - from) as usize;
-            if filled < place.start {
-                out.part(filled..place.start).clear();
-            }
-            filled = filled.max(place.end);
-            let modulator = Modulator {
-                converter: self.converter,
-                gain: emission.gain,
-                image: self.image,
-                saturation: self.saturation,
-            };
-            let skip = (start - emission.span.start) as usize * self.words_per_sample();
-            modulator.radiate(arch, &emission.page[skip..], out.part(place));
-        }
-        if filled > 0 {
-            out.part(filled..out.len()).clear();
-        }
-        filled > 0
     }
 }
 

@@ -5,6 +5,7 @@
 
 use crate::profile::Path;
 use num_complex::Complex32;
+use pulp::{Arch, Simd, WithSimd};
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
@@ -136,8 +137,20 @@ impl Interpolator {
     }
 
     /// Builds the filter for paths of these `gains`, all delayed by a further `fraction` of a sample.
+    pub fn design(&self, arch: Arch, gains: &[Complex32], fraction: f32, filter: &mut Filter) {
+        struct Design<'a>(&'a Interpolator, &'a [Complex32], f32, &'a mut Filter);
+        impl WithSimd for Design<'_> {
+            type Output = ();
+            #[inline(always)]
+            fn with_simd<S: Simd>(self, _: S) {
+                self.0.sum_kernels(self.1, self.2, self.3);
+            }
+        }
+        arch.dispatch(Design(self, gains, fraction, filter));
+    }
+
     #[inline(always)]
-    pub fn design(&self, gains: &[Complex32], fraction: f32, filter: &mut Filter) {
+    fn sum_kernels(&self, gains: &[Complex32], fraction: f32, filter: &mut Filter) {
         let Filter {
             first,
             taps,

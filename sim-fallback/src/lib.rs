@@ -42,6 +42,7 @@ mod scenario;
 mod snapshot;
 mod state;
 mod truth;
+mod waveform;
 
 pub use air::Air;
 pub use error::SimError;

@@ -8,8 +8,9 @@ use crate::emission::Emission;
 use crate::fading::{Fading, narrow};
 use crate::front_end::{FrontEnd, amplitude};
 use crate::interpolator::{Filter, REACH};
-use crate::kernels::{Planes, Span, TILE, convolve, mix};
+use crate::kernels::{Planes, Span, TILE, mix};
 use crate::state::State;
+use crate::waveform::Waveform;
 use airsum_radio::SampleTime;
 use num_complex::{Complex32, Complex64};
 use pulp::Arch;
@@ -71,7 +72,7 @@ fn along([start, end]: [f64; 2], sample: usize) -> f64 {
 
 #[derive(Default)]
 pub(crate) struct Workspace {
-    sent: Planes,
+    sent: Waveform,
     filtered: Planes,
     filter: Filter,
     gains: Vec<Complex32>,
@@ -158,16 +159,13 @@ impl<'a> Arrival<'a> {
         let least_lag = lags[0].min(lags[1]).floor() as i64;
         let history = interpolator.after + slide as usize + 2;
         let from = block.start + block.tiles.start as i64 - least_lag - history as i64;
-        let mut sent = sent.span(0..history + block.tiles.len() + REACH);
-        let active = self
-            .sender
-            .radiated(arch, &self.emissions, from, sent.part(0..sent.len()));
+        let to = from + (history + block.tiles.len() + REACH) as i64;
+        let active = sent.gather(arch, self.sender, &self.emissions, from..to);
         if !active && self.leak == Complex32::ZERO {
             return;
         }
 
-        // A bare carrier has no timing. Its segments still may not differ from a signal's, as
-        // whether the sender is active depends on the tiles asked for.
+        // A bare carrier gets the same segments, since `active` depends on how the window is cut.
         let segment = self.segment.min(longest_run(slide / BLOCK as f64, SLIDE));
         let turns = !(sender.is_perfect() && receiver.is_perfect());
         let phases = block
@@ -196,20 +194,20 @@ impl<'a> Arrival<'a> {
             if active {
                 let lag = along(lags, start + segment / 2);
                 let whole = lag.floor();
-                arch.dispatch(
-                    #[inline(always)]
-                    || interpolator.design(gains, (lag - whole) as f32, filter),
-                );
+                interpolator.design(arch, gains, (lag - whole) as f32, filter);
                 let newest = block.start + wanted.start as i64 - whole as i64 - filter.first - from;
-                let input = sent
-                    .part(newest as usize + 1 - filter.taps.len()..newest as usize + wanted.len());
                 if !turns && self.leak == Complex32::ZERO {
-                    convolve(arch, &filter.taps, input, sum.part(wanted));
+                    sent.convolve(arch, &filter.taps, newest as usize, sum.part(wanted));
                     continue;
                 }
                 let output = signal.insert(filtered.span(0..wanted.len()));
                 output.clear();
-                convolve(arch, &filter.taps, input, output.part(0..wanted.len()));
+                sent.convolve(
+                    arch,
+                    &filter.taps,
+                    newest as usize,
+                    output.part(0..wanted.len()),
+                );
             }
             let next_phase = phase_at(start + segment);
             let line = (

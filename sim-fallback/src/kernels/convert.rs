@@ -5,12 +5,13 @@ use num_complex::Complex32;
 use pulp::Arch;
 
 /// Adding this rounds a small number to a whole one, and leaves that in the low bits.
-const ROUNDER: f32 = (3 << 22) as f32;
+pub(super) const ROUNDER: f32 = (3 << 22) as f32;
 
 /// A DAC or ADC with full scale at ±1.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Converter {
-    scale: f32,
+    /// The code of full scale.
+    pub(super) scale: f32,
     top_code: f32,
 }
 

@@ -8,7 +8,7 @@ use num_complex::{Complex32, Complex64};
 use pulp::{Arch, Simd, WithSimd};
 
 /// Vectors of output held in registers: with I and Q, enough sums to hide the latency of each.
-const HELD: usize = 4;
+pub(super) const HELD: usize = 4;
 
 /// `out[n] += Σₖ taps[k] · input[n + taps.len() − 1 − k]`, for whole tiles of `out`.
 pub(crate) fn convolve(arch: Arch, taps: &[Complex32], input: Span, out: Span) {
@@ -138,7 +138,7 @@ impl WithSimd for Mix<'_> {
 }
 
 #[inline(always)]
-fn product<S: Simd>(simd: S, a: [S::f32s; 2], b: [S::f32s; 2]) -> [S::f32s; 2] {
+pub(super) fn product<S: Simd>(simd: S, a: [S::f32s; 2], b: [S::f32s; 2]) -> [S::f32s; 2] {
     [
         simd.negate_mul_add_e_f32s(a[1], b[1], simd.mul_f32s(a[0], b[0])),
         simd.mul_add_e_f32s(a[1], b[0], simd.mul_f32s(a[0], b[1])),

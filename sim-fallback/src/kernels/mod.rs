@@ -1,10 +1,12 @@
 //! The loops that touch every sample, with the vector width chosen at run time.
 
+mod code_filter;
 mod convert;
 mod filter;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use code_filter::CodeFilter;
 pub(crate) use convert::{Converter, Modulator, digitise, peak_bits};
 pub(crate) use filter::{convolve, mix};
 

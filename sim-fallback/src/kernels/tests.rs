@@ -158,3 +158,48 @@ fn the_peak_is_found_anywhere() {
         assert_eq!(peak_bits(arch, &x), 0.5f32.to_bits());
     }
 }
+
+#[test]
+fn the_filter_on_codes_matches_the_one_on_floats() {
+    let gain = Complex32::new(0.3, -0.4);
+    let (mut input, mut exact, mut out) = (Planes::default(), Planes::default(), Planes::default());
+    let mut filter = CodeFilter::default();
+    for (bits, count, image) in [(12, 13, 0.0), (8, 1, 0.03), (16, 13, 0.03), (12, 200, 0.7)] {
+        let (converter, image) = (Converter::new(bits), Complex32::new(image, -image));
+        let (taps, mut x) = (random(1, count), random(2, 2 * TILE + count - 1));
+        // Full scale, with the signs that drive the first sum as high as it can go.
+        for (x, tap) in x.iter_mut().zip(taps.iter().rev()) {
+            let (i, q) = (tap * (1.0 + image), tap * (1.0 - image) * Complex32::I);
+            *x = Complex32::new(i.re.signum(), q.re.signum());
+        }
+        let (start, mut words) = (random(3, 2 * TILE), vec![0; x.len()]);
+        for arch in arches() {
+            converter.encode(arch, &x, &mut words);
+            let modulator = Modulator {
+                converter: Some(converter),
+                gain,
+                image,
+                saturation: None,
+            };
+            modulator.radiate(arch, &words, input.span(0..x.len()));
+            convolve(
+                arch,
+                &taps,
+                input.span(0..x.len()),
+                load(&mut exact, &start),
+            );
+            let Span { re, im } = exact.span(0..start.len());
+            let expected: Vec<_> = re
+                .iter()
+                .zip(im)
+                .map(|(re, im)| Complex32::new(*re, *im))
+                .collect();
+
+            filter.set(&taps, converter, image);
+            filter.apply(arch, gain, &words, load(&mut out, &start));
+            let power = expected.iter().map(Complex32::norm_sqr).sum::<f32>() / start.len() as f32;
+            // No sample may be off by more than −66 dB.
+            assert_near(&mut out, &expected, 5e-4 * power.sqrt());
+        }
+    }
+}

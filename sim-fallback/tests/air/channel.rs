@@ -120,16 +120,15 @@ fn delays_are_accurate_over_the_band_and_short() {
                 let heard = testbed.uplink(round as i64 * 100, &impulse);
                 assert!(power(&heard[..8]) + power(&heard[25 + own_samples..]) < 1e-12);
                 let truth = testbed.air.uplink_truth(0);
-                errors.extend((-96..=96).step_by(4).map(|subcarrier| {
+                errors.extend((-95..=95).step_by(2).map(|subcarrier| {
                     let frequency = f64::from(subcarrier) / 256.0;
                     let exact =
                         truth.response(0, frequency * RATE_HZ) * cis(-frequency * (16.0 + delay));
                     line(&heard, frequency) * 48.0 - exact
                 }));
             }
-            // The two band edges, where the error peaks, weigh too much in this coarse grid.
             assert!(
-                db(power(&errors)) < -43.0,
+                db(power(&errors)) < -45.0,
                 "{profile}, {delay}: {}",
                 db(power(&errors))
             );

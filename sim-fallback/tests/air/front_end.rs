@@ -204,3 +204,24 @@ fn only_a_change_of_gain_steps_the_phase() {
     assert!(mean(steps(0)) < 1e-5);
     assert_near(mean(steps(1)).sqrt(), 30.0 / 3f64.sqrt(), 0.7);
 }
+
+#[test]
+fn a_fine_dac_changes_nothing_across_gaps_and_changes_of_gain() {
+    let heard = ["16", "'off'"].map(|bits| {
+        let mut testbed = Testbed::quiet(
+            &format!(
+                "channel.profile = 'tdl-c'\n[clients]\nconverter_bits = {bits}\nimage_db = -20\n\
+                 phase_jitter_deg = 40\nfixed.clock_ppm = 10"
+            ),
+            9,
+        );
+        testbed.server.listen(0, 9000).unwrap();
+        for (at, length) in [(70, 300), (370, 5), (380, 1700), (2500, 5000)] {
+            testbed.clients[0]
+                .transmit(at, &noise(at as u64, length), true)
+                .unwrap();
+        }
+        read(&mut testbed.server, 9000)
+    });
+    assert!(db(error_power(&heard[0], &heard[1]) / power(&heard[1])) < -65.0);
+}

@@ -7,10 +7,13 @@ fn scenarios() -> impl Iterator<Item = Scenario> {
     let rough = "base = 'free-running'\nchannel.doppler_hz = 300\n\
         [clients]\nlinewidth_hz = 5\nphase_jitter_deg = 5\ncarrier_leak_db = -20\nsaturation_db = 3\nconverter_bits = 'off'\n\
         [server]\nconverter_bits = 'off'";
+    let slipping = "base = 'indoor'\nclients.faults = [\
+        { kind = 'phase', burst = 0, from_sample = 3000, degrees = 20 },\
+        { kind = 'slip', burst = 0, from_sample = 4500, samples = -3 }]";
     Scenario::NAMES
         .into_iter()
         .map(builtin)
-        .chain([scenario(rough)])
+        .chain([rough, slipping].map(scenario))
 }
 
 #[test]
