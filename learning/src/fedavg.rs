@@ -7,7 +7,7 @@ use rand::seq::{SliceRandom, index};
 
 use crate::data::Batch;
 use crate::error::require;
-use crate::model::{Architecture, Network};
+use crate::model::{Aligned, Architecture, Network};
 use crate::random::{Purpose, stream};
 use crate::{
     Aggregate, DataSettings, Error, Heard, ModelSettings, Rescaling, Result, Round, Shard, Tensor,
@@ -49,7 +49,7 @@ pub(crate) struct Worker {
     pub network: Box<dyn Network>,
     pub batch: Batch,
     rows: Vec<u32>,
-    trained: Vec<f32>,
+    weights: Aligned,
 }
 
 impl FedAvg {
@@ -187,28 +187,25 @@ impl FedAvg {
     ) -> Result<LocalUpdate> {
         self.check_received(round, &heard.model, &[heard.noise_ratio])?;
         let shrink = self.training.rescaling.at_client(heard.noise_ratio) as f32;
-        let mut upload = match Arc::try_unwrap(heard.model) {
-            Ok(mut own) => {
-                vector::scale(&mut own, shrink);
-                own
-            }
-            Err(shared) => {
-                vector::assign_scaled(&mut spare, &shared, shrink);
+        // Training runs in the worker's memory, which is aligned and stays in the cache from client to client.
+        let (upload, power, loss) = self.with_worker(|worker| {
+            worker.weights.resize(heard.model.len());
+            vector::assign_scaled(&mut worker.weights, &heard.model, shrink);
+            let loss = self.train(worker, round, client, shard);
+            let is_differential = self.training.upload == Upload::Differential;
+            let mut upload = Arc::try_unwrap(heard.model).unwrap_or_else(|shared| {
+                if is_differential || spare.len() != shared.len() {
+                    spare.clone_from(&shared);
+                }
                 spare
-            }
-        };
-        let loss = self.with_worker(|worker| match self.training.upload {
-            Upload::Model => self.train(worker, round, client, shard, &mut upload),
-            Upload::Differential => {
-                let mut trained = std::mem::take(&mut worker.trained);
-                trained.clone_from(&upload);
-                let loss = self.train(worker, round, client, shard, &mut trained);
-                vector::combine(&mut upload, -1.0, &trained, 1.0);
-                worker.trained = trained;
-                loss
-            }
+            });
+            let power = vector::assign_difference(
+                &mut upload,
+                &worker.weights,
+                is_differential.then_some(shrink),
+            );
+            (upload, power, loss)
         });
-        let power = vector::mean_square(&upload);
         if loss.is_finite() && power < OVERFLOWED_POWER {
             Ok(LocalUpdate {
                 upload: Arc::new(upload),
@@ -221,19 +218,12 @@ impl FedAvg {
     }
 
     /// Runs a round's SGD steps and returns their mean loss.
-    fn train(
-        &self,
-        worker: &mut Worker,
-        round: usize,
-        client: usize,
-        shard: &Shard,
-        weights: &mut [f32],
-    ) -> f64 {
+    fn train(&self, worker: &mut Worker, round: usize, client: usize, shard: &Shard) -> f64 {
         let Worker {
             network,
             batch,
             rows,
-            ..
+            weights,
         } = worker;
         let mut rng = stream(self.seed, Purpose::Batches, round, client);
         let rate = self.learning_rate(round) as f32;
@@ -285,14 +275,13 @@ impl FedAvg {
         );
         let mut next = Arc::unwrap_or_clone(aggregate.mean);
         match self.training.upload {
-            Upload::Model => {
-                let factor = self.training.rescaling.at_server(
-                    &round.weights,
-                    downlink_ratios,
-                    aggregate.noise_ratio,
-                );
-                vector::scale(&mut next, factor as f32);
-            }
+            Upload::Model => self.training.rescaling.at_server(
+                &mut next,
+                model,
+                round,
+                downlink_ratios,
+                aggregate.noise_ratio,
+            ),
             Upload::Differential => vector::combine(&mut next, 1.0, model, 1.0),
         }
         if vector::mean_square(&next) < OVERFLOWED_POWER {
@@ -313,7 +302,7 @@ impl FedAvg {
             network: self.architecture.network(pulp::Arch::new()),
             batch: Batch::default(),
             rows: Vec::new(),
-            trained: Vec::new(),
+            weights: Aligned::default(),
         });
         let result = work(&mut worker);
         idle().push(worker);

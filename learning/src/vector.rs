@@ -54,13 +54,25 @@ pub(crate) fn combine(y: &mut [f32], b: f32, x: &[f32], a: f32) {
     );
 }
 
-/// y ← a·x, in the memory that y already has.
-pub(crate) fn assign_scaled(y: &mut Vec<f32>, x: &[f32], a: f32) {
-    y.resize(x.len(), 0.0);
+/// y ← a·x
+pub(crate) fn assign_scaled(y: &mut [f32], x: &[f32], a: f32) {
     vectorised(
         #[inline(always)]
         || y.iter_mut().zip(x).for_each(|(y, x)| *y = a * x),
     );
+}
+
+/// y ← x − b·y, or y ← x if there is no b. Returns the mean square of the result, from the same pass.
+pub(crate) fn assign_difference(y: &mut [f32], x: &[f32], b: Option<f32>) -> f64 {
+    let mut sum = 0.0;
+    for (y, x) in y.chunks_mut(BLOCK).zip(x.chunks(BLOCK)) {
+        match b {
+            Some(b) => combine(y, -b, x, 1.0),
+            None => y.copy_from_slice(x),
+        }
+        sum += mean_square(y) * y.len() as f64;
+    }
+    sum / y.len().max(1) as f64
 }
 
 /// Σ wₖxₖ, summed in the clients' order whatever the thread count.

@@ -16,6 +16,7 @@ mod response_norm;
 mod tests;
 mod thin;
 
+pub(crate) use aligned::Aligned;
 pub(crate) use architecture::Architecture;
 pub use architecture::Tensor;
 

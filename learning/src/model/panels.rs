@@ -111,11 +111,14 @@ impl Product<'_> {
                     .iter()
                     .zip(self.out[first * columns..].chunks_exact_mut(columns))
                 {
-                    let (out, sums): (_, &[f32]) =
-                        (&mut out[index * width..], bytemuck::cast_slice(sums));
-                    match out.get_mut(..width) {
-                        Some(out) => out.iter_mut().zip(sums).for_each(|(out, sum)| *out += sum),
-                        None => out.iter_mut().zip(sums).for_each(|(out, sum)| *out += sum),
+                    for (out, &sum) in out[index * width..].chunks_mut(S::F32_LANES).zip(sums) {
+                        match S::as_mut_simd_f32s(out) {
+                            ([out], _) => *out = simd.add_f32s(*out, sum),
+                            (_, out) => simd.partial_store_f32s(
+                                out,
+                                simd.add_f32s(simd.partial_load_f32s(out), sum),
+                            ),
+                        }
                     }
                 }
             }

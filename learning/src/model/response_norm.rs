@@ -111,8 +111,9 @@ fn pixels_mut(values: &mut [f32]) -> &mut [Pixel] {
 #[inline(always)]
 fn neighbour_sums(terms: &Terms) -> Pixel {
     let mut sums = [0.0; CHANNELS];
-    for shift in 0..=2 * RADIUS {
-        (0..CHANNELS).for_each(|c| sums[c] += terms[shift + c]);
+    for c in 0..CHANNELS {
+        let near = terms[c + 1] + terms[c + 2] + terms[c + 3] + terms[c + 4];
+        sums[c] = terms[c] + near + (terms[c + 5] + terms[c + 6] + terms[c + 7] + terms[c + 8]);
     }
     sums
 }

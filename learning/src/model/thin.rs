@@ -12,10 +12,13 @@ pub(super) const BATCH: usize = 5;
 /// Weight rows that share one pass over the sums.
 const ROWS: usize = 4;
 
+/// A row of weights by its number, and its input in every example.
+type Row = (usize, [f32; BATCH]);
+
 #[derive(Default)]
 pub(super) struct Thin {
-    /// The weight rows in use, each with its input in every example.
-    active: Vec<(usize, [f32; BATCH])>,
+    /// The rows in use.
+    active: Vec<Row>,
     /// Sums or descents, with the examples' vectors side by side for each vector of columns.
     columns: Aligned,
 }
@@ -70,6 +73,19 @@ impl Thin {
     }
 }
 
+/// Asks for weights ahead of their use. The processor's own prefetcher stops at each page, which is two rows.
+#[inline(always)]
+fn prefetch(weights: *const f32, place: usize) {
+    let address = weights.wrapping_add(place);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch neither reads nor faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// Lays the examples' rows out side by side.
 #[inline(always)]
 fn interleave<'a, S: Simd>(
@@ -118,11 +134,18 @@ impl WithSimd for Forward<'_> {
         } = self;
         let sums = interleave(simd, &mut thin.columns, output, outputs);
         let (groups, rest) = thin.active.as_chunks::<ROWS>();
-        for group in groups {
-            add_rows(simd, sums, weights, outputs, group);
+        for (index, group) in groups.iter().enumerate() {
+            add_rows(
+                simd,
+                sums,
+                weights,
+                outputs,
+                group,
+                groups.get(index + 1).unwrap_or(group),
+            );
         }
         for &row in rest {
-            add_rows(simd, sums, weights, outputs, &[row]);
+            add_rows(simd, sums, weights, outputs, &[row], &[row]);
         }
         for (example, row) in output.chunks_exact_mut(outputs).enumerate() {
             for (sum, values) in sums.iter().zip(row.chunks_mut(S::F32_LANES)) {
@@ -138,7 +161,8 @@ fn add_rows<S: Simd, const N: usize>(
     sums: &mut [[S::f32s; BATCH]],
     weights: &[f32],
     outputs: usize,
-    group: &[(usize, [f32; BATCH]); N],
+    group: &[Row; N],
+    next: &[Row; N],
 ) {
     let (whole, last) = sums.split_at_mut(outputs / S::F32_LANES);
     let mut x = [[simd.splat_f32s(0.0); BATCH]; N];
@@ -154,6 +178,10 @@ fn add_rows<S: Simd, const N: usize>(
     for (column, stored) in whole.iter_mut().enumerate() {
         let mut sums = *stored;
         for r in 0..N {
+            prefetch(
+                weights.as_ptr(),
+                next[r].0 * outputs + column * S::F32_LANES,
+            );
             add_scaled(simd, &mut sums, &x[r], rows[r][column]);
         }
         *stored = sums;
@@ -211,11 +239,15 @@ impl WithSimd for Backward<'_> {
         input_descent.fill(0.0);
         let (whole, last) =
             interleave(simd, &mut thin.columns, descent, outputs).split_at(outputs / S::F32_LANES);
-        for (row, x) in &thin.active {
+        let base = weights.as_ptr();
+        // Going up, this pass starts on the rows that are still in the cache, and leaves those that come next.
+        for (index, (row, x)) in thin.active.iter().enumerate().rev() {
+            let next = thin.active[index.saturating_sub(ROWS)].0;
             let x = splat(simd, x);
             let mut dots = [simd.splat_f32s(0.0); BATCH];
             let (vectors, tail) = S::as_mut_simd_f32s(&mut weights[row * outputs..][..outputs]);
-            for (weight, descent) in vectors.iter_mut().zip(whole) {
+            for (column, (weight, descent)) in vectors.iter_mut().zip(whole).enumerate() {
+                prefetch(base, next * outputs + column * S::F32_LANES);
                 add_scaled(simd, &mut dots, descent, *weight);
                 *weight = stepped(simd, *weight, &x, descent);
             }

@@ -62,6 +62,9 @@ pub enum Rescaling {
     /// Clients and server together restore the variance that was sent, so that noise cannot inflate the weights.
     #[default]
     Joint,
+    /// As `joint`, but the server restores each tensor's own variance, and so shrinks large tensors less. It is
+    /// for links that normalise the model as a whole, whose noise is alike on all tensors.
+    JointByTensor,
     /// No scaling, as the theorems assume.
     Unbiased,
 }

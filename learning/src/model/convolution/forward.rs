@@ -1,4 +1,5 @@
-//! The forward pass. A tile holds whole pooling windows, so only the pooled values ever reach memory.
+//! The direct forward pass, for inputs of few channels. A tile holds whole pooling windows, so only the
+//! pooled values reach memory.
 
 use pulp::{Simd, WithSimd};
 
@@ -82,7 +83,7 @@ impl Pass<'_> {
 
 /// The largest of four pixels and zero, and the first pixel that has it.
 #[inline(always)]
-fn pool<S: Simd>(simd: S, pixels: [S::f32s; 4]) -> (S::f32s, S::u32s) {
+pub(super) fn pool<S: Simd>(simd: S, pixels: [S::f32s; 4]) -> (S::f32s, S::u32s) {
     let (mut largest, mut winner) = (simd.splat_f32s(0.0), simd.splat_u32s(0));
     for (corner, pixel) in pixels.into_iter().enumerate() {
         let wins = simd.greater_than_f32s(pixel, largest);

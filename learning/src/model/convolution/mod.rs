@@ -5,6 +5,7 @@
 
 mod backward;
 mod forward;
+mod winograd;
 
 use pulp::Arch;
 
@@ -74,6 +75,7 @@ pub(super) struct Convolution {
     padded: Aligned,
     /// For each output, the corner of its window that won the pooling.
     winners: Vec<u32>,
+    winograd: winograd::Scratch,
     scratch: backward::Scratch,
 }
 
@@ -88,6 +90,7 @@ impl Convolution {
             filters: Panels::default(),
             padded: Aligned::default(),
             winners: Vec::new(),
+            winograd: winograd::Scratch::default(),
             scratch: backward::Scratch::default(),
         }
     }
@@ -111,11 +114,19 @@ impl Layer for Convolution {
             }
         }
         self.winners.resize(output.len(), 0);
-        self.arch.dispatch(forward::Pass {
-            layer: self,
-            bias,
-            output,
-        });
+        if shape.channels.is_multiple_of(32) {
+            self.arch.dispatch(winograd::Pass {
+                layer: self,
+                bias,
+                output,
+            });
+        } else {
+            self.arch.dispatch(forward::Pass {
+                layer: self,
+                bias,
+                output,
+            });
+        }
     }
 
     fn backward(&mut self, weights: &mut [f32], pass: Backward<'_>) {

@@ -1,0 +1,13 @@
+//! The crate through its public interface.
+
+mod additive;
+mod damage;
+mod experiment;
+mod partitions;
+mod readers;
+mod real_data;
+mod rounds;
+mod samples;
+mod settings;
+mod tables;
+mod theorems;
