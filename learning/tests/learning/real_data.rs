@@ -8,10 +8,13 @@ use serde_json::json;
 
 use crate::experiment::{assert_refused, federation, load, run, sizes};
 
+#[expect(
+    clippy::explicit_write,
+    reason = "the test harness hides what `eprintln!` prints"
+)]
 fn folder(set: &str) -> Option<PathBuf> {
     let folder = std::env::var_os("AIRSUM_DATA").filter(|folder| !folder.is_empty());
     if folder.is_none() {
-        // The test harness hides what `eprintln!` prints.
         writeln!(
             std::io::stderr(),
             "skipped: set AIRSUM_DATA to a folder that holds {set}"
