@@ -51,7 +51,7 @@ pub struct ExperimentFlags {
     #[arg(long, alias = "normalize", value_parser = choice::<Normalise>(&["model", "tensor"]))]
     normalise: Option<Normalise>,
     /// How receivers scale what they hear
-    #[arg(long, value_parser = choice::<Rescaling>(&["joint", "unbiased"]))]
+    #[arg(long, value_parser = choice::<Rescaling>(&["joint", "joint-by-tensor", "unbiased"]))]
     rescaling: Option<Rescaling>,
     /// Set any key of the experiment, such as training.batch=16; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]

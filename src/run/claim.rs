@@ -122,6 +122,9 @@ impl Claim {
                 }
             }
         }
+        if self.if_exists == IfExists::Refuse {
+            return Ok(());
+        }
         for entry in fs::read_dir(&self.path)? {
             let name = entry?.file_name().to_string_lossy().into_owned();
             if name.starts_with(".airsum-") && name.ends_with(".tmp") {

@@ -88,25 +88,34 @@ impl RunFolder {
                 "{shown}: another airsum is writing there; wait for it, or give another --out"
             )));
         }
-        if path.join(MARKER).exists() {
-            if if_exists == IfExists::Refuse {
-                return Err(Error::Input(format!(
-                    "{shown} already holds a run; give another --out, replace it with --force, \
-                     or continue training with --resume"
-                )));
-            }
-            stored::kind(path)?;
-        } else if let Some(name) = CONTENTS.iter().find(|name| path.join(name).exists()) {
-            return Err(Error::Input(format!(
-                "{shown} is not a run folder, and a run would overwrite its {name}; give another --out"
-            )));
-        }
+        folder.check_contents()?;
         folder._lock = lock;
         Ok(folder)
     }
 
+    fn check_contents(&self) -> Result<()> {
+        let (path, shown) = (&self.path, self.path.display());
+        let Some(name) = CONTENTS.iter().find(|name| path.join(name).exists()) else {
+            return Ok(());
+        };
+        if !path.join(MARKER).exists() {
+            return Err(Error::Input(format!(
+                "{shown} is not a run folder, and a run would overwrite its {name}; give another --out"
+            )));
+        }
+        let or_resume = match stored::kind(path)? {
+            _ if self.if_exists != IfExists::Refuse => return Ok(()),
+            Kind::Train | Kind::Compare => ", or continue it with --resume",
+            Kind::Measure => "",
+        };
+        Err(Error::Input(format!(
+            "{shown} already holds a run; give another --out, or replace it with --force{or_resume}"
+        )))
+    }
+
     /// Checks that the run in the folder, if it is to be resumed, is this one.
     pub(crate) fn claim(&self, kind: Kind, experiment: Option<&Experiment>) -> Result<Arc<Claim>> {
+        self.check_contents()?;
         Claim::new(self.path.clone(), self.if_exists, kind, experiment, None)
     }
 }
