@@ -26,6 +26,12 @@ impl From<LinkError> for Error {
     }
 }
 
+impl From<airsum_sim::SimError> for Error {
+    fn from(error: airsum_sim::SimError) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
 impl From<airsum_radio::RadioError> for Error {
     fn from(error: airsum_radio::RadioError) -> Self {
         LinkError::from(error).into()

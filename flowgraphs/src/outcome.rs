@@ -30,6 +30,7 @@ impl From<airsum_radio::RadioError> for LinkError {
 
 /// Energy and time. Energy is summed over the samples sent, in seconds at one radio's full power.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Cost {
     /// The energy of the payload symbols.
@@ -56,6 +57,7 @@ impl std::ops::AddAssign for Cost {
 
 /// The error of an aggregate by cause, as the receiver estimates it: mean squares for a parameter.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct ErrorBudget {
     /// Receiver noise: the only part that more power removes.
@@ -108,6 +110,7 @@ impl ErrorBudget {
 
 /// What the server measured of one client.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct ClientReport {
     /// The client's number, from 0.

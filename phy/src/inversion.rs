@@ -146,6 +146,17 @@ impl Truncation {
     }
 }
 
+/// E₁(g), the mean power that inversion above the threshold g costs in Rayleigh fading.
+pub fn rayleigh_cost(g: f64) -> f64 {
+    // With x = ln|h|², the integrand exp(−eˣ) is smooth, and gone by x = 4.
+    const STEPS: usize = 400;
+    let from = g.max(1e-12).ln();
+    let step = (4.0 - from) / STEPS as f64;
+    (0..STEPS)
+        .map(|i| (-(from + (i as f64 + 0.5) * step).exp()).exp() * step)
+        .sum()
+}
+
 /// The unbiased MMSE equaliser's mean gain μ, over subcarriers of these SNRs. A spread value then
 /// has the noise-to-signal ratio 1/μ − 1.
 pub fn mmse_gain(snrs: impl ExactSizeIterator<Item = f64>) -> f64 {
@@ -181,6 +192,13 @@ mod tests {
             50.0,
         );
         assert!((notched.gain - 50.0).abs() < 1e-6 && notched.thresholds[0] == 100.0);
+    }
+
+    #[test]
+    fn the_cost_matches_tables_of_the_exponential_integral() {
+        for (g, e1) in [(0.01, 4.037_93), (0.1, 1.822_92), (1.0, 0.219_384)] {
+            assert!((rayleigh_cost(g) / e1 - 1.0).abs() < 1e-4);
+        }
     }
 
     #[test]

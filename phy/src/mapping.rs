@@ -124,6 +124,15 @@ impl Scheme {
         }
     }
 
+    /// The share of a sender's power that a complex gain error of unit variance turns into error.
+    pub fn gain_error(self) -> f64 {
+        match self {
+            Self::Complex => 1.0,
+            Self::Real => 0.5,
+            Self::Energy => 2.0,
+        }
+    }
+
     /// The variance from the senders' signals beating against each other, for inputs of some
     /// `correlation`. `cross` is Σ aₖaⱼ over all pairs of different senders' amplitudes.
     pub fn beating(self, cross: f64, correlation: f64) -> f64 {

@@ -89,6 +89,27 @@ fn sums_about(values: &[f32], pivot: f32) -> (f64, f64) {
     (sum, squares)
 }
 
+/// Writes Σ weight·input to `out`, summed in `f64`. No input is shorter than `out`.
+pub fn weighted_sum(inputs: &[&[f32]], weights: &[f64], out: &mut [f32]) {
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (stretch, out) in out.chunks_mut(STRETCH).enumerate() {
+                let mut sums = [0.0; STRETCH];
+                for (input, weight) in inputs.iter().zip(weights) {
+                    let values = &input[stretch * STRETCH..][..out.len()];
+                    sums.iter_mut()
+                        .zip(values)
+                        .for_each(|(sum, &x)| *sum += weight * f64::from(x));
+                }
+                out.iter_mut()
+                    .zip(sums)
+                    .for_each(|(out, sum)| *out = sum as f32);
+            }
+        },
+    );
+}
+
 /// The map between one tensor and its form on the air: x = offset + scale·a.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Affine {
@@ -187,17 +208,21 @@ impl Scaling {
         ((sum_power - independent) / (alike - independent)).clamp(0.0, 1.0)
     }
 
-    /// ‖m‖²/D, as a receiver that holds `estimate` and knows its mean square `error` can tell it.
+    /// The mean square of a vector.
+    pub fn power_of(values: &[f32]) -> f64 {
+        let moments = Moments::of(values);
+        moments.power + moments.mean * moments.mean
+    }
+
+    /// ‖m‖²/D, as a receiver can tell it from its estimate's `power` and mean square `error`.
     ///
-    /// That is the estimate's power less the error. Where noise hides the difference, the
-    /// side information bounds it instead.
-    pub fn signal_power(&self, estimate: &[f32], error: f64) -> f64 {
-        let moments = Moments::of(estimate);
-        let measured = moments.power + moments.mean * moments.mean - error;
+    /// That is their difference. Where noise hides it, the side information bounds it instead.
+    pub fn signal_power(&self, power: f64, error: f64) -> f64 {
+        let measured = power - error;
         let (independent, alike) = self.sum_power_bounds();
         let [least, most] =
             [independent, alike].map(|p| self.offset_power() + p * self.unit_power());
-        let doubt = 3.0 * error * (2.0 / estimate.len() as f64 + 1e-4).sqrt();
+        let doubt = 3.0 * error * (2.0 / self.parameters() as f64 + 1e-4).sqrt();
         if measured > least + doubt {
             measured.min(most)
         } else if measured < least - doubt {

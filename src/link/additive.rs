@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use airsum_flowgraphs::{Aggregate, Broadcast, Cost, Heard, Settings, Transmission, ratio_db};
 use airsum_phy::noise::Gaussian;
-use airsum_phy::scaling::{Moments, Scaling};
+use airsum_phy::scaling::Scaling;
 use rayon::prelude::*;
 
 use super::truth;
 
 /// Energy and airtime are those of a flat channel with this SNR at full power.
-pub(super) const CEILING_DB: f64 = 40.0;
+const CEILING_DB: f64 = 40.0;
 
 pub(super) struct Additive {
     pub settings: Settings,
@@ -27,11 +27,13 @@ impl Additive {
     ) -> Aggregate {
         let single = ask.uplink_noise(weights, scaling.unit_power());
         let noise = single / f64::from(ask.repeats);
-        let mut result = Aggregate::default();
-        result.mean = truth::mean(inputs, weights);
+        let mut result = truth::exact(inputs, weights);
         self.add_noise(&mut result.mean, scaling, noise, ask.round, 0);
         let error = noise * scaling.unit_power();
-        result.estimated_snr_db = ratio_db(scaling.signal_power(&result.mean, error), error);
+        result.estimated_snr_db = ratio_db(
+            scaling.signal_power(Scaling::power_of(&result.mean), error),
+            error,
+        );
         result.predicted_snr_db = ratio_db(scaling.offset_power() + scaling.unit_power(), error);
         result.noise_ratio = noise;
         result.budget.noise = error;
@@ -43,14 +45,13 @@ impl Additive {
         &self,
         model: &[f32],
         clients: usize,
-        tensors: &[usize],
+        scaling: &Scaling,
         ask: &Transmission,
     ) -> Broadcast {
-        let scaling = Scaling::new(tensors, &[Moments::of_tensors(model, tensors)], &[1.0]);
         let single = |place| ask.downlink_noise(place, scaling.unit_power());
         let hear = |place: usize| {
             let (mut values, noise) = (model.to_vec(), single(place) / f64::from(ask.repeats));
-            self.add_noise(&mut values, &scaling, noise, ask.round, 1 + place as u64);
+            self.add_noise(&mut values, scaling, noise, ask.round, 1 + place as u64);
             Heard::new(Arc::new(values), noise)
         };
         let mut result = Broadcast::default();

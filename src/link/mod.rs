@@ -1,51 +1,46 @@
 //! The link on vectors in one process.
 
 mod additive;
+pub(crate) mod air;
+mod forecast;
 mod options;
+mod recording;
+mod stations;
 mod truth;
+mod turns;
 
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
+use airsum_flowgraphs::Settings;
 pub use airsum_flowgraphs::{
     Aggregate, Broadcast, ClientReport, Correction, Cost, Downlink, ErrorBudget, Heard, Mapping,
-    Transmission,
+    Transmission, init,
 };
 use airsum_phy::scaling::{Moments, Scaling};
+pub use forecast::Forecast;
 pub use options::LinkOptions;
+use rayon::prelude::*;
+pub use recording::replay;
 
 use crate::{Error, Result};
 use additive::Additive;
-
-/// Prepares FutureSDR. [`Link::open`] calls it too; call it before starting threads.
-pub fn init() {}
-
-/// Runs the receiver on a recording, and gives the flat mean.
-pub fn replay(_folder: &Path) -> Result<Vec<f32>> {
-    Err(Error::Input("recordings are not supported".into()))
-}
-
-/// What one round is expected to need, from the link budget at mean path gain.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Forecast {
-    /// Energy and airtime.
-    pub cost: Cost,
-    /// How far the gain asked lies under the radios' limit: negative if it is out of reach.
-    pub headroom_db: Option<f64>,
-    /// How far the payload lies above one converter step at the gain chosen: negative if it is
-    /// carried by dither alone.
-    pub footroom_db: Option<f64>,
-    /// The analog gain.
-    pub analog_gain_db: Option<f64>,
-    /// The rms of the payload against the converter's full scale.
-    pub digital_level_dbfs: Option<f64>,
-}
+use air::{Medium, Radios};
+use forecast::Budget;
+use recording::Recording;
+use stations::{Snapshot, Stations};
 
 /// An uplink and a downlink between a server and its clients.
+///
+/// Give each round its own [`Transmission::round`]: block fading and the additive model's noise
+/// follow from it.
 pub struct Link {
-    additive: Option<Additive>,
+    medium: Medium,
+    settings: Settings,
+    allow_transmit: bool,
+    stations: Option<Stations>,
+    recording: Option<Recording>,
 }
 
 impl Link {
@@ -53,26 +48,28 @@ impl Link {
     ///
     /// `air` is `noise-free`, `additive`, a scenario's name, or the path of a scenario or hardware file.
     pub fn open(air: &str, options: &LinkOptions, seed: u64) -> Result<Self> {
-        let settings = options.or(LinkOptions::default()).settings(seed)?;
-        let additive = match air {
-            "noise-free" => None,
-            "additive" => Some(Additive {
-                settings,
-                sample_rate_hz: 5e6,
-            }),
-            _ => return Err(Error::Input(format!("no air is named {air}"))),
-        };
-        Ok(Self { additive })
+        let (medium, settings) = Medium::resolve(air, options, seed)?;
+        Ok(Self {
+            medium,
+            settings,
+            allow_transmit: options.allow_transmit,
+            stations: None,
+            recording: None,
+        })
     }
 
     /// How many client radios a hardware file has. More clients than that send in turns.
     pub fn radios(&self) -> Option<usize> {
-        None
+        self.waveform()
+            .filter(|radios| matches!(radios, Radios::Real(_)))
+            .map(Radios::most_clients)
     }
 
     /// The distance between subcarriers, where there is a waveform.
     pub fn subcarrier_spacing_hz(&self) -> Option<f64> {
-        None
+        self.waveform().map(|radios| {
+            radios.carrier_and_rate_hz().1 / self.settings.numerology.fft_size() as f64
+        })
     }
 
     /// The uplink's and the downlink's needs, without sending or opening anything.
@@ -83,19 +80,38 @@ impl Link {
         up: &Transmission,
         down: &Transmission,
     ) -> Result<[Forecast; 2]> {
+        up.validate(parameters, clients)
+            .and(down.validate(parameters, clients))?;
+        if let Some(radios) = self.waveform() {
+            return Budget::new(radios, self.settings.seed)?.forecast(
+                &self.settings,
+                parameters,
+                clients,
+                [up, down],
+            );
+        }
+        let cost = |ask: &Transmission| {
+            self.additive()
+                .map(|additive| additive.cost(parameters, ask.noise_ratio(), ask.repeats, clients))
+        };
         Ok([up, down].map(|ask| Forecast {
-            cost: self
-                .additive
-                .as_ref()
-                .map(|a| a.cost(parameters, ask.noise_ratio(), ask.repeats, clients))
-                .unwrap_or_default(),
+            cost: cost(ask).unwrap_or_default(),
             ..Forecast::default()
         }))
     }
 
-    /// Writes the next aggregate's received samples to `folder`, as SigMF.
-    pub fn record(&mut self, _folder: &Path) -> Result<()> {
-        Err(Error::Input("recordings need a waveform".into()))
+    /// Writes the next aggregate's received samples to `folder` as SigMF, for [`replay`].
+    pub fn record(&mut self, folder: &Path) -> Result<()> {
+        let radios = self.waveform().ok_or_else(|| {
+            Error::Input("this air has no samples to record; use a scenario such as awgn".into())
+        })?;
+        let antennas = radios.capabilities(self.settings.seed)?.0.antennas;
+        self.recording = Some(Recording::new(
+            folder,
+            radios.carrier_and_rate_hz(),
+            antennas,
+        )?);
+        Ok(())
     }
 
     /// Sums `inputs` in the air. `weights` default to equal, and need not add up to 1.
@@ -105,28 +121,62 @@ impl Link {
         weights: Option<&[f64]>,
         ask: &Transmission,
     ) -> Result<Aggregate> {
+        let parameters = inputs.first().map_or(0, |input| input.len());
+        let tensors = ask.validate(parameters, inputs.len())?;
+        if let Some(k) = inputs.iter().position(|input| input.len() != parameters) {
+            return Err(Error::Input(format!(
+                "input {k} has {} values, and input 0 has {parameters}",
+                inputs[k].len()
+            )));
+        }
+        let weights = shares(weights, inputs.len())?;
+        let (recording, additive) = (self.recording.take(), self.additive());
+        let stations = self.stations(inputs.len())?;
         let start = Instant::now();
-        let tensors = ask.validate(inputs.first().map_or(0, |x| x.len()), inputs.len())?;
-        let weights = weights.map_or_else(|| vec![1.0; inputs.len()], <[f64]>::to_vec);
-        let total: f64 = weights.iter().sum();
-        let weights: Vec<f64> = weights.iter().map(|w| w / total).collect();
-        let mut result = Aggregate::default();
-        if let Some(additive) = &self.additive {
-            let moments: Vec<_> = inputs
-                .iter()
-                .map(|x| Moments::of_tensors(x, &tensors))
-                .collect();
-            result = additive.aggregate(
+        let mut result = match stations {
+            Some(stations) if inputs.len() <= stations.clients() => {
+                recording
+                    .iter()
+                    .for_each(|recording| stations.record(Box::new(recording.clone())));
+                let result = stations.aggregate(inputs, &weights, ask);
+                // A client with a NaN is left out by the server, but here it is the caller's mistake.
+                if !result
+                    .as_ref()
+                    .is_ok_and(|result| result.dropped.is_empty())
+                {
+                    scaling(inputs, &weights, &tensors)?;
+                }
+                result?
+            }
+            Some(stations) if recording.is_some() => {
+                return Err(Error::Input(format!(
+                    "a recording holds one uplink, so at most {} inputs here",
+                    stations.clients()
+                )));
+            }
+            Some(stations) => turns::aggregate(
+                stations,
                 inputs,
                 &weights,
-                &Scaling::new(&tensors, &moments, &weights),
+                &scaling(inputs, &weights, &tensors)?,
                 ask,
-            );
-        } else {
-            result.mean = truth::mean(inputs, &weights);
-        }
+            )?,
+            None => match additive {
+                Some(additive) => {
+                    additive.aggregate(inputs, &weights, &scaling(inputs, &weights, &tensors)?, ask)
+                }
+                None => truth::exact(inputs, &weights),
+            },
+        };
         result.seconds = start.elapsed().as_secs_f64();
-        result.snr_db = truth::snr_db(inputs, &weights, &result.mean);
+        if !Moments::of(&result.mean).is_valid() {
+            scaling(inputs, &weights, &tensors)?;
+            return Err(Error::Run("the noise took the mean beyond the range of f32; raise the SNR or scale the inputs down".into()));
+        }
+        if !matches!(self.medium, Medium::NoiseFree) {
+            result.snr_db = truth::snr_db(inputs, &weights, &result.mean);
+        }
+        recording.map(Recording::finish).transpose()?;
         Ok(result)
     }
 
@@ -138,19 +188,125 @@ impl Link {
         ask: &Transmission,
     ) -> Result<Broadcast> {
         let tensors = ask.validate(model.len(), clients)?;
-        if let Some(additive) = &self.additive {
-            return Ok(additive.broadcast(model, clients, &tensors, ask));
+        if let Some(stations) = self.stations(clients)? {
+            return turns::broadcast(stations, model, clients, ask);
         }
-        let mut result = Broadcast::default();
-        result.heard = vec![Heard::new(model.clone(), 0.0); clients];
-        Ok(result)
+        let scaling = scaling(std::slice::from_ref(model), &[1.0], &tensors)?;
+        Ok(self
+            .additive()
+            .map(|additive| additive.broadcast(model, clients, &scaling, ask))
+            .unwrap_or_else(|| {
+                let mut exact = Broadcast::default();
+                exact.heard = vec![Heard::new(model.clone(), 0.0); clients];
+                exact
+            }))
     }
 
     /// The state between two rounds. After [`Link::restore`] a simulation goes on to the same bytes.
     pub fn snapshot(&self) -> serde_json::Value {
-        serde_json::Value::Null
+        serde_json::to_value(self.stations.as_ref().and_then(Stations::snapshot))
+            .unwrap_or_default()
     }
 
     /// Takes up a snapshot. From one that it cannot use, the link acquires its clients afresh.
-    pub fn restore(&mut self, _snapshot: &serde_json::Value) {}
+    pub fn restore(&mut self, snapshot: &serde_json::Value) {
+        self.stations = None;
+        if snapshot.is_null() || self.radios().is_some() {
+            return;
+        }
+        let restored = <Snapshot as serde::Deserialize>::deserialize(snapshot)
+            .map_err(|error| Error::Input(error.to_string()));
+        let restored = restored.and_then(|snapshot| {
+            self.stations(snapshot.clients)?
+                .map(|stations| stations.restore(snapshot))
+                .transpose()
+        });
+        if let Err(error) = restored {
+            tracing::warn!("the link starts afresh: {error}");
+            self.stations = None;
+        }
+    }
+
+    fn waveform(&self) -> Option<&Radios> {
+        if let Medium::Waveform(radios) = &self.medium {
+            Some(radios)
+        } else {
+            None
+        }
+    }
+
+    fn additive(&self) -> Option<Additive> {
+        let Medium::Additive { sample_rate_hz } = self.medium else {
+            return None;
+        };
+        Some(Additive {
+            settings: self.settings.clone(),
+            sample_rate_hz,
+        })
+    }
+
+    /// The stations of a waveform link, opened anew if there are too few for `clients`.
+    fn stations(&mut self, clients: usize) -> Result<Option<&mut Stations>> {
+        let Medium::Waveform(radios) = &self.medium else {
+            return Ok(None);
+        };
+        let clients = clients.min(radios.most_clients());
+        if self
+            .stations
+            .as_ref()
+            .is_none_or(|stations| stations.clients() < clients)
+        {
+            self.stations = None;
+            self.stations = Some(Stations::open(
+                radios,
+                clients,
+                &self.settings,
+                self.allow_transmit,
+            )?);
+        }
+        Ok(self.stations.as_mut())
+    }
+}
+
+/// The weights, scaled to add up to 1.
+fn shares(weights: Option<&[f64]>, clients: usize) -> Result<Vec<f64>> {
+    let Some(weights) = weights else {
+        return Ok(vec![1.0 / clients as f64; clients]);
+    };
+    let total: f64 = weights.iter().sum();
+    if weights.len() != clients {
+        return Err(Error::Input(format!(
+            "there are {} weights for {clients} inputs; give one for each",
+            weights.len()
+        )));
+    }
+    if !total.is_normal() || weights.iter().any(|&weight| weight < 0.0) {
+        return Err(Error::Input(format!(
+            "the weights are {weights:?}; they must be finite, not negative, and not all 0"
+        )));
+    }
+    Ok(weights.iter().map(|weight| weight / total).collect())
+}
+
+/// The scales that the inputs' side information gives. An error if one is not finite.
+fn scaling(inputs: &[Arc<Vec<f32>>], weights: &[f64], tensors: &[usize]) -> Result<Scaling> {
+    let moments: Vec<_> = inputs
+        .par_iter()
+        .map(|input| Moments::of_tensors(input, tensors))
+        .collect();
+    if let Some(k) = moments
+        .iter()
+        .position(|moments| !moments.iter().all(Moments::is_valid))
+    {
+        let (place, value) = inputs[k]
+            .iter()
+            .copied()
+            .enumerate()
+            .find(|(_, x)| !x.is_finite())
+            .unwrap_or((0, f32::INFINITY));
+        return Err(Error::Input(format!(
+            "input {k} holds {value} at index {place}; only finite values can be sent"
+        )));
+    }
+    Ok(Scaling::new(tensors, &moments, weights))
 }

@@ -1,6 +1,7 @@
 //! The `[link]` table of experiments, scenarios and hardware files.
 
 use airsum_flowgraphs::{Correction, Downlink, Mapping, Settings};
+use airsum_formats::quantity;
 use airsum_phy::numerology::Numerology;
 use serde::{Deserialize, Serialize};
 
@@ -12,8 +13,10 @@ use crate::{Error, Result};
 #[non_exhaustive]
 pub struct LinkOptions {
     /// The carrier: 915 MHz by default.
+    #[serde(deserialize_with = "quantity::hertz")]
     pub carrier_hz: Option<f64>,
     /// The sample rate: 5 MS/s by default.
+    #[serde(deserialize_with = "quantity::sample_rate")]
     pub sample_rate_hz: Option<f64>,
     /// The FFT size: 256 by default.
     pub fft_size: Option<usize>,
@@ -32,8 +35,10 @@ pub struct LinkOptions {
     /// The phase error past which a burst counts as spoiled: 45° by default.
     pub max_phase_error_deg: Option<f64>,
     /// How far a full-power signal's rms lies under the converter's full scale: 12 dB by default.
+    #[serde(deserialize_with = "quantity::decibels")]
     pub backoff_db: Option<f64>,
     /// The time that a request needs to reach a client on another host.
+    #[serde(deserialize_with = "quantity::seconds")]
     pub control_latency_s: Option<f64>,
     /// Corrections to turn off.
     pub without: Option<Vec<Correction>>,

@@ -1,0 +1,58 @@
+//! The sink of the receiver: it undoes mapping and spreading, and averages the repeats.
+
+use airsum_phy::frame::Slot;
+use airsum_phy::numerology::Numerology;
+use futuresdr::runtime::dev::prelude::*;
+
+use super::{Input, Piece};
+use crate::graph::lock;
+use crate::receiver::Combining;
+
+/// Input: equalised subcarriers. Payload goes into the job's sum, and probes into its report.
+#[derive(Block)]
+pub(crate) struct Combiner {
+    #[input]
+    input: Input,
+    numerology: Numerology,
+}
+
+impl Combiner {
+    pub fn new(numerology: Numerology) -> Self {
+        Self {
+            input: Input::default(),
+            numerology,
+        }
+    }
+}
+
+impl Kernel for Combiner {
+    async fn work(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        while let Some(mut buffer) = self.input.get_full_buffer() {
+            if let Some(Piece { job, .. }) = Piece::<Combining>::of(&mut buffer) {
+                let (mut sum, mut combined) = (lock(&job.sum), lock(&job.combined));
+                for (kind, slot) in job.decoding.layout.slots().zip(
+                    buffer
+                        .slice()
+                        .chunks_exact_mut(self.numerology.symbol_len()),
+                ) {
+                    let subcarriers = &mut slot[..self.numerology.subcarriers()];
+                    job.scheme.unmap(subcarriers);
+                    match kind {
+                        Slot::Payload(_) => sum.push(job.scheme.row(subcarriers)),
+                        Slot::Probe(_) => {
+                            combined.probes.push(job.scheme.row(subcarriers).to_vec())
+                        }
+                        _ => {}
+                    }
+                }
+            }
+            self.input.put_empty_buffer(buffer);
+        }
+        Ok(())
+    }
+}

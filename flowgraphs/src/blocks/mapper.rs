@@ -1,0 +1,120 @@
+//! The source of the transmitter: it lays out a burst's subcarriers.
+
+use std::sync::Arc;
+
+use airsum_phy::frame::Slot;
+use airsum_phy::numerology::Numerology;
+use airsum_phy::{Complex32, keys, sounding};
+use futuresdr::runtime::dev::prelude::*;
+
+use super::{Output, Piece, job_in};
+use crate::graph::lock;
+use crate::transmitter::{Payload, Sending};
+
+/// Symbols in a buffer: few enough to stay in cache through the whole graph.
+const SYMBOLS: usize = 32;
+
+/// Message `job`: a burst to send. Output: its symbols as subcarriers, at unit power.
+#[derive(Block)]
+#[message_inputs(job)]
+pub(crate) struct Mapper {
+    #[output]
+    output: Output,
+    numerology: Numerology,
+    next: Option<Piece<Sending>>,
+}
+
+impl Mapper {
+    pub fn new(numerology: Numerology) -> Self {
+        let mut output = Output::default();
+        output.inject_buffers_with_items(1, SYMBOLS * numerology.symbol_len());
+        Self {
+            output,
+            numerology,
+            next: None,
+        }
+    }
+
+    async fn job(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+        message: Pmt,
+    ) -> Result<Pmt> {
+        self.next = job_in(&message).map(|job| Piece { job, first: 0 });
+        Ok(Pmt::Ok)
+    }
+
+    fn fill(&self, job: &Arc<Sending>, first: usize, slots: &mut [Complex32]) {
+        let (burst, count) = (&job.burst, self.numerology.subcarriers());
+        let mut payload = job.payload.as_deref().map(lock);
+        for (index, slot) in (first..).zip(slots.chunks_exact_mut(self.numerology.symbol_len())) {
+            let phases = || keys::mix(&[burst.key, 5, burst.sender as u64, index as u64]) as u32;
+            match (burst.layout.slot(index), payload.as_deref_mut()) {
+                (Slot::Sounding(symbol), _) => {
+                    sounding::fill(&mut slot[..count], burst.key, symbol)
+                }
+                (Slot::Pilot(symbol), _) => {
+                    slot.fill(Complex32::ZERO);
+                    let tones = burst
+                        .layout
+                        .comb
+                        .tones(burst.key, burst.sender, symbol, count);
+                    tones.for_each(|(tone, value)| slot[tone] = value);
+                }
+                (
+                    Slot::Payload(row),
+                    Some(Payload {
+                        spreader,
+                        values,
+                        scheme,
+                        ..
+                    }),
+                ) => {
+                    spreader.row(
+                        values,
+                        burst.first_row + row,
+                        scheme.row(&mut slot[..count]),
+                    );
+                    scheme.map(&mut slot[..count], phases());
+                }
+                (Slot::Probe(probe), Some(Payload { scheme, rms, .. })) => {
+                    scheme.probe(
+                        scheme.row(&mut slot[..count]),
+                        burst.key,
+                        probe,
+                        burst.sender,
+                        *rms,
+                    );
+                    scheme.map(&mut slot[..count], phases());
+                }
+                _ => slot.fill(Complex32::ZERO),
+            }
+        }
+    }
+}
+
+impl Kernel for Mapper {
+    async fn work(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        while let Some(piece) = self.next.clone()
+            && let Some(mut buffer) = self.output.get_empty_buffer()
+        {
+            let left = piece.job.burst.layout.symbols() - piece.first;
+            buffer.set_valid(left.min(SYMBOLS) * self.numerology.symbol_len());
+            self.fill(&piece.job, piece.first, buffer.slice());
+            self.next = (left > SYMBOLS).then(|| Piece {
+                first: piece.first + SYMBOLS,
+                ..piece.clone()
+            });
+            piece.attach(&mut buffer);
+            self.output.put_full_buffer(buffer);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,91 @@
+//! The source of the receiver: it drains a window from the radio.
+
+use airsum_phy::Complex32;
+use futuresdr::runtime::dev::prelude::*;
+
+use super::{Output, Piece, SharedRadio, job_in};
+use crate::graph::lock;
+use crate::receiver::Receiving;
+
+/// Message `job`: a window that the radio is listening for. Output: its samples, each buffer
+/// holding one antenna's after another's.
+#[derive(Block)]
+#[message_inputs(job)]
+pub(crate) struct RadioSource {
+    #[output]
+    output: Output,
+    radio: SharedRadio,
+    antennas: usize,
+    symbol_len: usize,
+    symbols: usize,
+    next: Option<Piece<Receiving>>,
+}
+
+impl RadioSource {
+    /// A source whose buffer holds `symbols` symbols.
+    pub fn new(radio: SharedRadio, antennas: usize, symbol_len: usize, symbols: usize) -> Self {
+        let mut output = Output::default();
+        output.inject_buffers_with_items(1, antennas * symbols * symbol_len);
+        Self {
+            output,
+            radio,
+            antennas,
+            symbol_len,
+            symbols,
+            next: None,
+        }
+    }
+
+    async fn job(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+        message: Pmt,
+    ) -> Result<Pmt> {
+        self.next = job_in(&message).map(|job| Piece { job, first: 0 });
+        Ok(Pmt::Ok)
+    }
+}
+
+impl Kernel for RadioSource {
+    async fn work(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        self.next.take_if(|piece| lock(&piece.job.received).ended);
+        if let Some(piece) = self.next.clone()
+            && let Some(mut buffer) = self.output.get_empty_buffer()
+        {
+            let (window, mut received) = (&piece.job.window, lock(&piece.job.received));
+            let symbols = self.symbols.min(window.symbols - piece.first);
+            buffer.set_valid(self.antennas * symbols * self.symbol_len);
+            let mut antennas: Vec<&mut [Complex32]> = buffer
+                .slice()
+                .chunks_mut(symbols * self.symbol_len)
+                .collect();
+            received.error = lock(&self.radio).receive(&mut antennas).err();
+            received.symbols += symbols;
+            received.ended = received.symbols == window.symbols || received.error.is_some();
+            if window.keeps_samples {
+                received.samples.resize(self.antennas, Vec::new());
+                received
+                    .samples
+                    .iter_mut()
+                    .zip(antennas)
+                    .for_each(|(kept, new)| kept.extend_from_slice(new));
+            }
+            self.next = (!received.ended).then(|| Piece {
+                first: piece.first + symbols,
+                ..piece.clone()
+            });
+            if received.error.is_none() {
+                piece.clone().attach(&mut buffer);
+            }
+            self.output.put_full_buffer(buffer);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,376 @@
+//! The downlink: the model in analog form, or over the control channel.
+
+use std::sync::Arc;
+
+use airsum_phy::frame::Layout;
+use airsum_phy::inversion::mmse_gain;
+use airsum_phy::mapping::Scheme;
+use airsum_phy::pilots::Comb;
+use airsum_phy::preamble::Detection;
+use airsum_phy::ramp::Drift;
+use airsum_phy::scaling::{Moments, Scaling};
+use airsum_phy::spreading::Spreading;
+use airsum_radio::Fault;
+
+use super::downlink_is_wired;
+use super::pacing::{LEAST_ROWS, USUAL_SYMBOLS};
+use super::round::{Round, Step};
+use crate::burst::{Aim, Burst};
+use crate::gain::{self, db};
+use crate::transmitter::Payload;
+use crate::{Broadcast, LinkError, Reply, Request, Transmission, ratio_db};
+
+/// Values in one wired message.
+const WIRED_VALUES: usize = 1 << 20;
+/// The loudest listener should hear the beacon at an rms within these bounds.
+const RECEIVED_LEVELS: (f64, f64) = (0.08, 0.35);
+/// The beacon is sent again this often during a long broadcast.
+const BEACON_INTERVAL_S: f64 = 1.0;
+
+/// A member that gets the model through the air.
+struct Listener {
+    m: usize,
+    /// Its noise on a subcarrier.
+    noise: f64,
+    /// Its SNR on each subcarrier for a payload of unit digital power.
+    snrs: Vec<f64>,
+    /// Σ noise ratio·rows over the bursts that it has decoded.
+    noise_rows: f64,
+}
+
+/// The listeners' mean noise-to-signal ratio at a digital power.
+fn mean_noise_ratio(listeners: &[Listener], power: f64) -> f64 {
+    let ratio =
+        |listener: &Listener| 1.0 / mmse_gain(listener.snrs.iter().map(|snr| snr * power)) - 1.0;
+    listeners.iter().map(ratio).sum::<f64>() / listeners.len() as f64
+}
+
+/// The digital power that gives the mean noise-to-signal ratio `wanted`.
+fn power_for(listeners: &[Listener], wanted: f64) -> f64 {
+    // The ratio falls about as 1/power, so this settles in a few steps.
+    (0..8).fold(1e-3, |power, _| {
+        (power * mean_noise_ratio(listeners, power) / wanted).clamp(1e-30, 1e6)
+    })
+}
+
+impl Round<'_> {
+    pub fn download(
+        mut self,
+        model: &Arc<Vec<f32>>,
+        tensors: &[usize],
+        ask: &Transmission,
+    ) -> Result<Broadcast, LinkError> {
+        let moments = Moments::of_tensors(model, tensors);
+        if !moments.iter().all(Moments::is_valid) {
+            return Err(LinkError::Invalid(
+                "the model holds a NaN or an infinity".into(),
+            ));
+        }
+        let scaling = Scaling::new(tensors, &[moments], &[1.0]);
+        let radios = self.members.iter().map(|member| &member.radio);
+        let is_wired = downlink_is_wired(&self.server.settings, &self.server.capabilities, radios)?;
+        let mut result = self.persist(|round| {
+            let (result, wired) = if is_wired {
+                (Broadcast::default(), round.everyone())
+            } else {
+                round.through_air(model, &scaling, ask)?
+            };
+            round.by_wire(model, &wired).map(|()| result)
+        })?;
+        (result.cost, result.dropped) = (self.cost, self.dropped.clone());
+        Ok(result)
+    }
+
+    fn by_wire(&mut self, model: &Arc<Vec<f32>>, who: &[usize]) -> Step {
+        for (part, chunk) in model
+            .chunks(WIRED_VALUES)
+            .enumerate()
+            .filter(|_| !who.is_empty())
+        {
+            let values = if chunk.len() == model.len() {
+                model.clone()
+            } else {
+                Arc::new(chunk.to_vec())
+            };
+            let request = Request::Wired {
+                total: model.len(),
+                start: part * WIRED_VALUES,
+                values,
+            };
+            self.tell(who.iter().map(|&m| (m, request.clone())).collect())?;
+        }
+        Ok(())
+    }
+
+    /// Sends the beacon, and moves the server's analog gain until no listener's converter is overdriven.
+    fn find_listeners(&mut self) -> Step<Vec<Listener>> {
+        let (who, level) = (self.listeners(), self.server.settings.full_level());
+        let mut found = self.beacon(&who, true)?;
+        for _ in 0..4 {
+            let rms = |found: &Detection| {
+                (f64::from(found.powers.iter().sum::<f32>()) / found.powers.len() as f64).sqrt()
+            };
+            let clips = |(m, _): &(&usize, _)| self.members[**m].radio.converter_bits.is_some();
+            let loudest = who
+                .iter()
+                .zip(&found)
+                .filter(clips)
+                .filter_map(|(_, found)| found.as_ref().map(rms))
+                .fold(0.0, f64::max);
+            if loudest <= RECEIVED_LEVELS.1
+                && (loudest >= RECEIVED_LEVELS.0 || self.own_reserve_db() < 1.0)
+            {
+                break;
+            }
+            let change_db = 2.0 * db(0.6 * RECEIVED_LEVELS.1 / loudest);
+            self.set_own_gain(
+                self.server.capabilities.gain.max_db - self.own_reserve_db() + change_db,
+            )?;
+            found = self.beacon(&who, true)?;
+        }
+        let listener = |(m, found): (usize, Option<Detection>)| {
+            let Detection { powers, noise, .. } = found?;
+            let snrs = powers
+                .iter()
+                .map(|&power| f64::from(power) / (level * level * noise))
+                .collect();
+            Some(Listener {
+                m,
+                noise,
+                snrs,
+                noise_rows: 0.0,
+            })
+        };
+        Ok(who.into_iter().zip(found).filter_map(listener).collect())
+    }
+
+    /// Broadcasts the model. Gives the members that did not get it, too.
+    fn through_air(
+        &mut self,
+        model: &Arc<Vec<f32>>,
+        scaling: &Scaling,
+        ask: &Transmission,
+    ) -> Step<(Broadcast, Vec<usize>)> {
+        let mut listeners = self.find_listeners()?;
+        let (count, level) = (
+            self.numerology.subcarriers(),
+            self.server.settings.full_level(),
+        );
+        let spreading = Spreading {
+            tensors: scaling.tensors.clone(),
+            width: 2 * count,
+            repeats: ask.repeats,
+            key: self.key,
+        };
+        let mut result = Broadcast::default();
+        if !listeners.is_empty() {
+            // The round's power multiplies the gain of equal power, so that energy follows the law exactly.
+            let ratios = listeners.iter().map(|listener| {
+                ask.downlink_noise(self.members[listener.m].place, scaling.unit_power())
+            });
+            let (ratio, law) = (
+                ratios.fold(f64::INFINITY, f64::min),
+                if ask.noise_variances.is_some() {
+                    1.0
+                } else {
+                    ask.power
+                },
+            );
+            let wanted = law * power_for(&listeners, ratio * law);
+            let power = wanted.min(level * level);
+            result.shortfall_db = db(wanted / power);
+            self.tell(
+                listeners
+                    .iter()
+                    .map(|listener| (listener.m, Request::Expect(spreading.clone())))
+                    .collect(),
+            )?;
+            self.cost.turns_airtime_s =
+                (spreading.rows() * listeners.len()) as f64 * self.symbol_s();
+            let wander = self.stream_down(&mut listeners, model, &spreading, power)?;
+            let noise: f64 = listeners
+                .iter()
+                .map(|listener| listener.noise_rows / spreading.rows() as f64 + wander)
+                .sum();
+            result.estimated_snr_db =
+                ratio_db(listeners.len() as f64, noise / f64::from(ask.repeats));
+        }
+        let wired: Vec<usize> = self
+            .everyone()
+            .into_iter()
+            .filter(|&m| listeners.iter().all(|listener| listener.m != m))
+            .collect();
+        result.wired = wired
+            .iter()
+            .map(|&m| {
+                (
+                    self.members[m].id,
+                    "it could not follow the broadcast".to_owned(),
+                )
+            })
+            .collect();
+        Ok((result, wired))
+    }
+
+    /// Sounding and pilots long enough for the payload's SNR, and no more rows than stay coherent.
+    fn broadcast_layout(&self, listeners: &[Listener], power: f64, repeats: u32) -> Layout {
+        let ratio = mean_noise_ratio(listeners, power);
+        let pilot_ratio = mean_noise_ratio(listeners, self.server.settings.full_level().powi(2));
+        let need = f64::from(repeats) * pilot_ratio / ratio.min(0.3);
+        let comb = Comb::new(
+            1,
+            self.numerology.subcarriers(),
+            ((need / 4.0).ceil() as usize).clamp(1, 8),
+        );
+        let sounding = ((4.0 * need).ceil() as usize)
+            .clamp(2, 32)
+            .next_multiple_of(2);
+        let fastest = listeners
+            .iter()
+            .filter_map(|l| self.members[l.m].peer.sighting)
+            .map(|seen| seen.rate_error.abs())
+            .fold(0.0, f64::max);
+        let coherent = (ratio.min(0.05) / self.coherence.diffusion() / self.symbol_s()) as usize;
+        let symbols = USUAL_SYMBOLS
+            .min(coherent)
+            .min(self.symbols_within_prefix(fastest));
+        let rows = symbols
+            .saturating_sub(sounding + 2 * (comb.symbols() + Layout::GUARD))
+            .max(2 * LEAST_ROWS);
+        Layout {
+            sounding,
+            comb,
+            rows,
+            ..Layout::default()
+        }
+    }
+
+    /// Sends every row, and takes the listeners that fail out of the list. Gives the phase error
+    /// between pilots, which the listeners cannot see.
+    fn stream_down(
+        &mut self,
+        listeners: &mut Vec<Listener>,
+        model: &Arc<Vec<f32>>,
+        spreading: &Spreading,
+        power: f64,
+    ) -> Step<f64> {
+        let payload = Payload::shared(model.clone(), spreading.clone(), Scheme::Complex, 1.0);
+        let usual = self.broadcast_layout(listeners, power, spreading.repeats);
+        let mut beacon_at = self.earliest()?;
+        for first_row in (0..spreading.rows()).step_by(usual.rows) {
+            let layout = Layout {
+                rows: usual.rows.min(spreading.rows() - first_row),
+                ..usual
+            };
+            let mut pending: Vec<usize> = listeners.iter().map(|listener| listener.m).collect();
+            for attempt in 0..=self.server.settings.retries {
+                if pending.is_empty() {
+                    break;
+                }
+                if attempt > 0
+                    || self.earliest()? - beacon_at
+                        > self.samples(BEACON_INTERVAL_S + 10.0 * self.lead_s())
+                {
+                    self.beacon(&pending, false)?;
+                    beacon_at = self.earliest()?;
+                }
+                let burst = Burst {
+                    aim: Aim::plain(self.earliest()? + self.numerology.symbol_len() as i64),
+                    layout,
+                    key: self.next_key(),
+                    first_row,
+                    pilot_level: self.server.settings.full_level(),
+                    amplitude: (power / 2.0).sqrt(),
+                    dither: gain::dither(&self.server.capabilities, &self.server.settings, power),
+                    ..Burst::default()
+                };
+                let decodes: Vec<_> = listeners
+                    .iter()
+                    .filter(|l| pending.contains(&l.m))
+                    .filter_map(|l| self.decode_request(l, &burst))
+                    .collect();
+                let (at, windows) = (
+                    burst.aim.at,
+                    decodes
+                        .iter()
+                        .map(|(m, at, _)| (*m, Request::Listen(*at, layout.symbols())))
+                        .collect(),
+                );
+                self.send_to(windows, burst, Some(payload.clone()))?;
+                self.occupy(at, layout.symbols() + 1, layout.symbols());
+                let decoded = self.collect(
+                    decodes
+                        .into_iter()
+                        .map(|(m, _, request)| (m, request))
+                        .collect(),
+                )?;
+                // A listener cannot see a hole in the middle of a burst, but the server's radio reports it.
+                let whole = self.left_whole()?;
+                for (m, noise_ratio) in decoded {
+                    pending.retain(|&other| other != m);
+                    listeners.retain(|listener| whole || listener.m != m);
+                    listeners
+                        .iter_mut()
+                        .filter(|l| l.m == m)
+                        .for_each(|l| l.noise_rows += noise_ratio * layout.rows as f64);
+                }
+            }
+            listeners.retain(|listener| !pending.contains(&listener.m));
+        }
+        Ok(
+            self.coherence.diffusion() * usual.rows.min(spreading.rows()) as f64 * self.symbol_s()
+                / 6.0,
+        )
+    }
+
+    /// A listener's window for `burst`, and the request to decode it there.
+    fn decode_request(&self, listener: &Listener, burst: &Burst) -> Option<(usize, i64, Request)> {
+        let (seen, len) = (
+            self.members[listener.m].peer.sighting?,
+            self.numerology.symbol_len(),
+        );
+        let half = (burst.layout.symbols() * len / 2) as i64;
+        let radians_per_sample = -seen.radians_per_sample;
+        let drift = Drift {
+            phase_step_rad: radians_per_sample * len as f64,
+            delay_step_samples: -seen.rate_error * len as f64,
+            ..Drift::default()
+        };
+        let aim = Aim {
+            at: seen.arrival(burst.aim.at + half) - half,
+            drift,
+            radians_per_sample,
+        };
+        Some((
+            listener.m,
+            aim.at,
+            Request::Decode {
+                burst: Burst {
+                    aim,
+                    ..burst.clone()
+                },
+                noise: listener.noise,
+            },
+        ))
+    }
+
+    /// The members that decoded a burst, each with its noise-to-signal ratio.
+    fn collect(&mut self, decodes: Vec<(usize, Request)>) -> Step<Vec<(usize, f64)>> {
+        let who: Vec<usize> = decodes.iter().map(|(m, _)| *m).collect();
+        let replies = self.ask(decodes, |reply| match reply {
+            Reply::Decoded(ratio) => ratio
+                .is_none_or(|ratio| (0.0..1e40).contains(&ratio))
+                .then_some((ratio, false)),
+            Reply::Faults(faults) => Some((None, faults.contains(&Fault::Late))),
+            _ => None,
+        })?;
+        if replies.iter().any(|&(_, late)| late) {
+            self.slow_down();
+        }
+        Ok(who
+            .into_iter()
+            .zip(replies)
+            .filter_map(|(m, (ratio, _))| Some((m, ratio?)))
+            .collect())
+    }
+}

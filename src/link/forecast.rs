@@ -1,0 +1,114 @@
+//! What a round will need, from the link budget alone.
+
+use airsum_flowgraphs::{Cost, GainSplit, Settings, Transmission, downlink_is_wired, scheme_for};
+use airsum_phy::inversion::rayleigh_cost;
+use airsum_phy::mapping::Scheme;
+use airsum_radio::Capabilities;
+
+use super::air::Radios;
+use crate::Result;
+
+/// What one round's payload is expected to need, from the link budget at mean path gain.
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// Energy and airtime.
+    pub cost: Cost,
+    /// How far the gain asked lies under the radios' limit: negative if it is out of reach.
+    pub headroom_db: Option<f64>,
+    /// How far it lies above one converter step at the lowest analog gain: negative if below that.
+    pub footroom_db: Option<f64>,
+    /// The analog gain.
+    pub analog_gain_db: Option<f64>,
+    /// The rms of the payload against the converter's full scale.
+    pub digital_level_dbfs: Option<f64>,
+}
+
+/// The link budget of a set of radios.
+pub(super) struct Budget {
+    server: Capabilities,
+    clients: Vec<Capabilities>,
+    most_clients: usize,
+    ceiling_db: f64,
+    fades: bool,
+}
+
+impl Budget {
+    pub fn new(radios: &Radios, seed: u64) -> Result<Self> {
+        let ((server, clients), (ceiling_db, fades)) =
+            (radios.capabilities(seed)?, radios.link_budget());
+        Ok(Self {
+            server,
+            clients,
+            most_clients: radios.most_clients(),
+            ceiling_db,
+            fades,
+        })
+    }
+
+    pub fn forecast(
+        &self,
+        settings: &Settings,
+        parameters: usize,
+        clients: usize,
+        [up, down]: [&Transmission; 2],
+    ) -> Result<[Forecast; 2]> {
+        let turns = clients.div_ceil(self.most_clients);
+        let senders = clients.div_ceil(turns);
+        let one_way = |radio: &Capabilities,
+                       scheme: Scheme,
+                       senders: usize,
+                       ask: &Transmission,
+                       fading_cost: f64| {
+            let (numerology, amplitude) = (settings.numerology, (senders as f64).sqrt().recip());
+            let snr = scheme.power(amplitude)
+                / scheme.subcarrier_noise(ask.noise_ratio(), senders as f64 * amplitude);
+            let load = snr * fading_cost / 10f64.powf(self.ceiling_db / 10.0);
+            let split = GainSplit::choose(radio, settings, senders, self.ceiling_db, load);
+            let symbols = parameters.div_ceil(scheme.width(numerology.subcarriers())) as f64
+                * f64::from(ask.repeats);
+            let once_s = symbols * numerology.symbol_len() as f64 / radio.sample_rate_hz;
+            let mut cost = Cost::default();
+            cost.airtime_s = once_s * turns as f64;
+            cost.elapsed_s = cost.airtime_s;
+            cost.turns_airtime_s = once_s * clients as f64;
+            cost.payload_energy = cost.airtime_s * senders as f64 * load.min(1.0);
+            Forecast {
+                cost,
+                headroom_db: Some(-10.0 * load.log10()),
+                footroom_db: split.footroom_db,
+                analog_gain_db: Some(split.analog_db),
+                digital_level_dbfs: Some(split.digital_dbfs),
+            }
+        };
+        // Inversion costs E₁(g). The MMSE equaliser pays about the same for fades down to its noise.
+        let fading = |threshold: f64| {
+            if self.fades {
+                rayleigh_cost(threshold).max(1.0)
+            } else {
+                1.0
+            }
+        };
+        let scheme = scheme_for(settings, self.clients.iter().chain([&self.server]));
+        let uplink = one_way(
+            &self.clients[0],
+            scheme,
+            senders,
+            up,
+            fading(settings.threshold(up.snr_db)),
+        );
+        if downlink_is_wired(settings, &self.server, self.clients.iter())? {
+            return Ok([uplink, Forecast::default()]);
+        }
+        Ok([
+            uplink,
+            one_way(
+                &self.server,
+                Scheme::Complex,
+                1,
+                down,
+                fading(0.3 * 10f64.powf(-down.snr_db / 10.0)),
+            ),
+        ])
+    }
+}

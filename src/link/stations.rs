@@ -1,0 +1,134 @@
+//! A server and its clients in one process, on simulated or real radios.
+
+use std::sync::Arc;
+
+use airsum_flowgraphs::recording::Recorder;
+use airsum_flowgraphs::{
+    Aggregate, Broadcast, Client, LinkError, LocalControl, Memory, Server, Settings, Transmission,
+};
+use airsum_radio::Radio;
+use airsum_sim::Air;
+use serde::{Deserialize, Serialize};
+
+use super::air::{Radios, simulate};
+use crate::{Error, Result};
+
+pub(super) struct Stations {
+    server: Server,
+    clients: Vec<Client>,
+    /// Only for snapshots: the link never looks at it.
+    air: Option<Air>,
+}
+
+/// A simulation between two rounds.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Snapshot {
+    pub clients: usize,
+    memory: Memory,
+    air: serde_json::Value,
+}
+
+impl Stations {
+    pub fn open(
+        radios: &Radios,
+        clients: usize,
+        settings: &Settings,
+        allow_transmit: bool,
+    ) -> Result<Self> {
+        let (mut radios, air) = match radios {
+            Radios::Real(hardware) => {
+                (hardware.open(clients, settings.seed, allow_transmit)?, None)
+            }
+            Radios::Simulated(scenario) => {
+                let air = simulate(scenario, clients, settings.seed)?;
+                let radios =
+                    std::iter::once(air.server()).chain((0..clients).map(|i| air.client(i)));
+                (
+                    radios
+                        .map(|radio| Box::new(radio) as Box<dyn Radio>)
+                        .collect(),
+                    Some(air),
+                )
+            }
+        };
+        let server = Server::new(radios.remove(0), settings.clone())?;
+        Ok(Self {
+            server,
+            clients: radios.into_iter().map(Client::new).collect(),
+            air,
+        })
+    }
+
+    pub fn clients(&self) -> usize {
+        self.clients.len()
+    }
+
+    pub fn record(&mut self, recorder: Box<dyn Recorder>) {
+        self.server.record(recorder);
+    }
+
+    /// One uplink of at most one input for each client.
+    pub fn aggregate(
+        &mut self,
+        inputs: &[Arc<Vec<f32>>],
+        weights: &[f64],
+        ask: &Transmission,
+    ) -> std::result::Result<Aggregate, LinkError> {
+        for ((client, input), &weight) in self.clients.iter_mut().zip(inputs).zip(weights) {
+            client.load(input.clone(), weight);
+        }
+        let ids: Vec<usize> = (0..inputs.len()).collect();
+        // On one of rayon's own threads, the server joins in each exchange instead of sleeping through it.
+        let result = rayon::scope(|_| {
+            self.server.aggregate(
+                &mut LocalControl(&mut self.clients),
+                &ids,
+                inputs[0].len(),
+                ask,
+            )
+        });
+        self.clients.iter_mut().for_each(Client::unload);
+        result
+    }
+
+    /// One downlink to the first `clients` clients. One whose radio has failed gets the model as it is.
+    pub fn broadcast(
+        &mut self,
+        model: &Arc<Vec<f32>>,
+        clients: usize,
+        ask: &Transmission,
+    ) -> Result<Broadcast> {
+        let ids: Vec<usize> = (0..clients).collect();
+        let mut result = rayon::scope(|_| {
+            self.server
+                .broadcast(&mut LocalControl(&mut self.clients), &ids, model, ask)
+        })?;
+        for (id, client) in self.clients[..clients].iter_mut().enumerate() {
+            let heard = client
+                .take_heard()
+                .filter(|_| result.dropped.iter().all(|dropped| dropped.0 != id));
+            result
+                .heard
+                .push(heard.unwrap_or_else(|| airsum_flowgraphs::Heard::new(model.clone(), 0.0)));
+        }
+        result.wired.append(&mut result.dropped);
+        Ok(result)
+    }
+
+    pub fn snapshot(&self) -> Option<Snapshot> {
+        Some(Snapshot {
+            clients: self.clients.len(),
+            memory: self.server.memory().clone(),
+            air: self.air.as_ref()?.snapshot(),
+        })
+    }
+
+    pub fn restore(&mut self, snapshot: Snapshot) -> Result<()> {
+        self.air
+            .as_ref()
+            .ok_or_else(|| Error::Input("real radios cannot be restored".into()))?
+            .restore(&snapshot.air)?;
+        self.server.recall(snapshot.memory);
+        Ok(())
+    }
+}
