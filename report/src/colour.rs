@@ -39,6 +39,17 @@ impl Colour {
         }))
     }
 
+    /// Shade `index` of `count` of this colour, from pale to dark.
+    pub fn shade(self, index: usize, count: usize) -> Self {
+        if count < 2 {
+            return self;
+        }
+        let lightness = 0.5 - 0.95 * (index % count) as f64 / (count - 1) as f64;
+        let towards = if lightness > 0.0 { 255.0 } else { 0.0 };
+        let mix = |channel: f64| channel + (towards - channel) * lightness.abs();
+        Self(self.0.map(|channel| mix(channel.into()).round() as u8))
+    }
+
     pub(crate) fn hex(self) -> String {
         let [red, green, blue] = self.0;
         format!("#{red:02x}{green:02x}{blue:02x}")

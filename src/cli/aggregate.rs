@@ -85,6 +85,12 @@ pub fn run(args: Args) -> Result<()> {
             .map_or(Path::new("a file"), PathBuf::as_path);
         tracing::warn!("{} is not in the mean: {reason}", file.display());
     }
+    if mean.link.shortfall_db > crate::run::Summary::NOTABLE_SHORTFALL_DB {
+        let shortfall = db(mean.link.shortfall_db);
+        tracing::warn!(
+            "the radios fell {shortfall} short of the gain asked; lower --snr-db and add --repeats"
+        );
+    }
     let document = document(&args, &ask, &shares, &mean);
     args.output.show(&document, || summary(&args, &mean))
 }

@@ -158,11 +158,10 @@ pub(super) fn learning(groups: &[Group]) -> Vec<Figure> {
 
     let keys = groups.iter().flat_map(|group| &group.varied);
     let keys: std::collections::BTreeSet<&str> = keys.map(|(key, _)| key.as_str()).collect();
-    figures.extend(
-        keys.into_iter()
-            .filter_map(|key| against_setting(groups, key, band)),
-    );
-    figures
+    let sweeps = keys
+        .into_iter()
+        .filter_map(|key| against_setting(groups, key, band));
+    sweeps.chain(figures).collect()
 }
 
 /// Final accuracy against a setting that a sweep gave several numbers.

@@ -113,7 +113,8 @@ pub(super) fn gather(
             }),
         }
     }
-    name_and_colour(&mut groups);
+    name_and_sort(&mut groups);
+    colour(&mut groups);
     Ok(groups)
 }
 
@@ -133,7 +134,7 @@ fn paper_accuracy(comparison: &Experiment, run: &StoredTraining) -> Option<f64> 
         .map(|(_, &accuracy)| accuracy)
 }
 
-fn name_and_colour(groups: &mut [Group]) {
+fn name_and_sort(groups: &mut [Group]) {
     let keys: BTreeSet<&String> = groups
         .iter()
         .flat_map(|group| group.settings.keys())
@@ -163,15 +164,30 @@ fn name_and_colour(groups: &mut [Group]) {
     groups.sort_by_cached_key(|group| (!group.is_noise_free(), rank(group), numbers(group)));
 
     let names: Vec<String> = groups.iter().map(|group| group.name.clone()).collect();
-    let references = usize::from(
-        groups.len() > 1 && groups.iter().filter(|group| group.is_noise_free()).count() == 1,
-    );
-    for (index, group) in groups.iter_mut().enumerate() {
+    for group in groups {
         if names.iter().filter(|name| **name == group.name).count() > 1 {
             group.name = format!("{} ({})", group.name, group.folder);
         }
-        if let Some(index) = index.checked_sub(references) {
-            group.colour = Colour::nth(index, names.len() - references);
+    }
+}
+
+/// A lone noise-free run stays grey. In a sweep of a few schemes, each has a hue in several shades.
+fn colour(groups: &mut [Group]) {
+    let noise_free = groups.iter().filter(|group| group.is_noise_free()).count();
+    let references = usize::from(noise_free == 1 && groups.len() > 1);
+    let groups = &mut groups[references..];
+    let count = groups.len();
+    let schemes: Vec<_> = groups.chunk_by_mut(|a, b| a.scheme == b.scheme).collect();
+    let hues = schemes.len();
+    let mut place = 0;
+    for (hue, scheme) in schemes.into_iter().enumerate() {
+        let shades = scheme.len();
+        for (shade, group) in scheme.iter_mut().enumerate() {
+            group.colour = match hues {
+                2..=4 => Colour::nth(hue, hues).shade(shade, shades),
+                _ => Colour::nth(place, count),
+            };
+            place += 1;
         }
     }
 }
