@@ -41,7 +41,7 @@ fn the_reported_snr_is_that_of_the_written_file() {
     let [a, b] = [1, 2].map(|seed| noise(seed, 24_000, 0.1));
     here.save_array("a.npy", &[20, 30, 40], Dtype::F32, &a);
     here.save_array("b.npy", &[20, 30, 40], Dtype::F32, &b);
-    let line = "aggregate a.npy b.npy --air additive --snr-db 10 --repeats 4 --out";
+    let line = "aggregate a.npy b.npy --air awgn --snr-db 10 --repeats 4 --out";
     let result = here.json(&format!("{line} m.npy"));
     let measured = snr_db(&[&a, &b], &here.load("m.npy").values);
     assert!((measured - 16.02).abs() < 0.3, "{measured}");

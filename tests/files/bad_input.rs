@@ -60,7 +60,7 @@ fn aggregate_refuses_bad_files_and_flags() {
             &["--weights", "nan"],
         ),
         ("a.npy --repeats 0 --out m.npy", &["--repeats"]),
-        ("a.npy --record r --out m.npy", &["waveform"]),
+        ("a.npy --record r --out m.npy", &["record"]),
     ] {
         here.refuses(&format!("aggregate --air additive {arguments}"), parts);
     }

@@ -87,7 +87,7 @@ fn the_page_lays_out_fetches_nothing_and_keeps_text_as_text() {
     // Two measurements that are alike are named by their folders.
     for folder in ["runs/plain", "runs/<b>&"] {
         here.stdout(&format!(
-            "measure --air additive --clients 3 --parameters 2000 --trials 2 --out {folder}"
+            "measure --clients 3 --parameters 2000 --trials 2 --out {folder}"
         ));
     }
     let title = "</title><script>alert(1)</script><img/src=x.png>";

@@ -52,7 +52,7 @@ fn clients() -> Workspace {
 fn tensors_nine_decades_apart_each_keep_their_snr_name_shape_and_type() {
     let here = clients();
     let result = here.json(&format!(
-        "aggregate {CLIENTS} --air additive --snr-db 20 --out m.safetensors"
+        "aggregate {CLIENTS} --air awgn --snr-db 20 --out m.safetensors"
     ));
     let (mean, inputs) = (here.load("m.safetensors"), [0, 1, 2].map(model));
     let describe = |tensor: &Tensor| (tensor.name.clone(), tensor.shape.clone(), tensor.dtype);
@@ -114,4 +114,30 @@ fn an_update_to_a_variance_keeps_its_sign() {
     here.save("update.npz", &update);
     here.stdout("aggregate update.npz --air noise-free --out m.npz");
     assert_eq!(here.load("m.npz"), update);
+}
+
+#[test]
+fn a_replay_writes_the_same_bytes_without_the_inputs() {
+    let here = clients();
+    here.stdout(&format!("aggregate {CLIENTS} --weights 3,1,2 --snr-db 5 --repeats 2 --out m.safetensors --record capture"));
+    (0..3).for_each(|client| {
+        std::fs::remove_file(here.path(&format!("{client}.safetensors"))).unwrap()
+    });
+    assert_eq!(
+        here.json("replay capture --out again.safetensors")["parameters"],
+        3 * COUNT
+    );
+    assert!(here.bytes("again.safetensors") == here.bytes("m.safetensors"));
+
+    here.refuses("replay gone --out x.npy", &["gone"]);
+    here.refuses("replay capture --out x.npy", &["x.npy", "one array"]);
+    let layout = String::from_utf8(here.bytes("capture/tensors.json")).unwrap();
+    for (from, to, cause) in [
+        ("[60,100]", "[60,101]", "does not fit"),
+        ("\"version\":1", "\"version\":2", "upgrade"),
+        ("{", "", "damaged"),
+    ] {
+        here.write("capture/tensors.json", layout.replacen(from, to, 1));
+        here.refuses("replay capture --out x.npz", &["tensors.json", cause]);
+    }
 }

@@ -152,3 +152,55 @@ fn report_refuses_other_folders_and_spares_other_files() {
         &["thesis.html", "not an airsum report"],
     );
 }
+
+#[test]
+fn a_measurement_plots_theory_budget_channels_and_spectrum() {
+    let here = Workspace::new();
+    let result =
+        here.json("measure --clients 3 --parameters 5000 --snr-db 10,20 --trials 1 --out run");
+    let names = [
+        "snr-against-theory",
+        "gap-to-theory",
+        "error-budget",
+        "sent-and-received",
+        "round-airtime",
+        "channels",
+        "spectrum",
+    ];
+    assert_plots(&here, "run", &names);
+    let snr_db = result["points"][1]["snr_db"].as_f64().unwrap();
+    assert_eq!(
+        series(&here, "run/plots/snr-against-theory.csv", "theory")[1],
+        [20.0, 20.0]
+    );
+    assert!(
+        (series(&here, "run/plots/gap-to-theory.csv", "true")[1][1] - (snr_db - 20.0)).abs() < 1e-6
+    );
+    let shares = series(&here, "run/plots/error-budget.csv", "20 dB");
+    assert!((shares.concat().iter().sum::<f64>() - 100.0).abs() < 1e-4);
+    // 96 subcarriers on each side of the carrier, 5 MHz / 256 apart.
+    let channel = series(&here, "run/plots/channels.csv", "client 2");
+    assert_eq!(
+        (channel.len(), channel[0][0], channel[191][0]),
+        (192, -1.875, 1.875)
+    );
+}
+
+#[test]
+fn the_convex_task_plots_its_distance_beside_the_bound() {
+    let here = Workspace::new();
+    here.stdout("train convex --air additive --rounds 40 --out run");
+    assert_plots(&here, "run", &["distance"]);
+    for (role, key) in [
+        ("measured", "distance_squared"),
+        ("the theorem's bound", "bound"),
+    ] {
+        let plotted = series(
+            &here,
+            "run/plots/distance.csv",
+            &format!("quadratic: {role}"),
+        );
+        assert!((plotted[39][1] / logged(&here, "run", key)[39] - 1.0).abs() < 1e-6);
+    }
+    assert!(!here.path("run/plots/accuracy.svg").exists());
+}
