@@ -23,7 +23,7 @@ pub(crate) fn from_db(db: f64) -> f64 {
 fn step(radio: &Capabilities) -> Option<f64> {
     radio
         .converter_bits
-        .map(|bits| 1.0 / (2f64.powi(bits as i32 - 1) - 1.0))
+        .map(|bits| 0.5f64.powi(bits as i32 - 1))
 }
 
 /// The step over which to dither a payload of this digital power, or 0.

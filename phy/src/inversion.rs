@@ -103,6 +103,8 @@ pub struct Truncation {
     pub corrections: Vec<f64>,
     /// The error of the sum if the inputs are independent, and if they are alike.
     pub errors: [f64; 2],
+    /// What it adds to the power of the sum, in the same two cases.
+    pub added_powers: [f64; 2],
 }
 
 impl Truncation {
@@ -127,21 +129,30 @@ impl Truncation {
             }
         };
         let corrections: Vec<f64> = present.iter().map(correction).collect();
-        let after_repeats = |miss: &dyn Fn(usize) -> f64| {
-            let mean = (0..count).map(miss).sum::<f64>() / count as f64;
-            let square = (0..count).map(|f| miss(f).powi(2)).sum::<f64>() / count as f64;
-            mean * mean + (square - mean * mean) / f64::from(repeats)
+        // The error and the added power, for a part of this amplitude that arrives times `gain`.
+        let after_repeats = |amplitude: f64, gain: &dyn Fn(usize) -> f64| {
+            let mean = (0..count).map(|f| gain(f) - 1.0).sum::<f64>() / count as f64;
+            let square = (0..count).map(|f| (gain(f) - 1.0).powi(2)).sum::<f64>() / count as f64;
+            let error = mean * mean + (square - mean * mean) / f64::from(repeats);
+            (
+                amplitude * amplitude * error,
+                amplitude * amplitude * (error + 2.0 * mean),
+            )
         };
-        let own = |(on, a): (&Vec<bool>, &f64)| {
-            after_repeats(&|f| a * (corrections[f] * f64::from(on[f]) - 1.0))
-        };
-        let errors = [
-            active.iter().zip(amplitudes).map(own).sum(),
-            after_repeats(&|f| corrections[f] * present[f] - total),
-        ];
+        let own =
+            |(on, &a): (&Vec<bool>, &f64)| after_repeats(a, &|f| corrections[f] * f64::from(on[f]));
+        let independent = active
+            .iter()
+            .zip(amplitudes)
+            .map(own)
+            .fold((0.0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
+        let alike = after_repeats(total, &|f| {
+            corrections[f] * present[f] / total.max(f64::MIN_POSITIVE)
+        });
         Self {
             corrections,
-            errors,
+            errors: [independent.0, alike.0],
+            added_powers: [independent.1, alike.1],
         }
     }
 }

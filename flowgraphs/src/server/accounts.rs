@@ -28,6 +28,7 @@ pub(super) struct Accounts {
     rows: f64,
     budget: ErrorBudget,
     truncation: [f64; 2],
+    added_powers: [f64; 2],
     /// Independent probes, and those that are alike for all senders.
     probes: [Probes; 2],
     pub truncated_share: f64,
@@ -53,6 +54,8 @@ impl Accounts {
         self.budget.add_scaled(modelled, rows);
         self.truncation =
             [0, 1].map(|kind| self.truncation[kind] + rows * plan.truncation.errors[kind]);
+        self.added_powers =
+            [0, 1].map(|kind| self.added_powers[kind] + rows * plan.truncation.added_powers[kind]);
         let (new, silent) = (
             rows / self.rows,
             plan.parts
@@ -149,8 +152,14 @@ impl Accounts {
         let (mut budget, mut correlation, mut signal) = (ErrorBudget::default(), 0.0, 0.0);
         for _ in 0..4 {
             budget = self.on_air(demand, correlation);
-            // What was cut off is missing from the estimate's power, not added to it.
-            signal = scaling.signal_power(power, (budget.total() - budget.truncation) * unit);
+            // Truncation's error is not independent of the sum, so it has its own effect on the power.
+            let added = ((1.0 - correlation) * self.added_powers[0]
+                + correlation * self.added_powers[1])
+                / self.rows;
+            signal = scaling.signal_power(
+                power - added * unit,
+                (budget.total() - budget.truncation) * unit,
+            );
             correlation = scaling
                 .correlation((signal - scaling.offset_power()) / unit.max(f64::MIN_POSITIVE));
         }

@@ -13,12 +13,13 @@ use airsum_phy::tracking::Track;
 
 use super::round::{Round, Step};
 use crate::burst::{Aim, Burst};
-use crate::gain::from_db;
+use crate::gain::{db, from_db};
 use crate::graph::lock;
 use crate::receiver::{Purpose, Window};
 use crate::{Correction, Reply, Request};
 
-/// What cables, filters and converters may add to a delay that the clocks do not show.
+/// What cables, filters and converters may add to a delay that the clocks do not show. Each failed
+/// search allows four times as much.
 const PIPELINE_SAMPLES: i64 = 1024;
 /// The beacon moves a client's timing only past this, since multipath moves it a little anyway.
 const REALIGN_SAMPLES: i64 = 4;
@@ -42,9 +43,10 @@ impl Round<'_> {
         let compare = |(&m, now): (&usize, i64)| {
             let doubt_s = self.server.capabilities.clock_uncertainty_s
                 + self.members[m].radio.clock_uncertainty_s;
+            let pipeline = PIPELINE_SAMPLES << (2 * self.members[m].strikes.min(3));
             (
                 before + half - now,
-                half.abs() + self.samples(doubt_s) + PIPELINE_SAMPLES,
+                half.abs() + self.samples(doubt_s) + pipeline,
             )
         };
         Ok(who.iter().zip(readings).map(compare).collect())
@@ -194,6 +196,12 @@ impl Round<'_> {
             / found.powers.len() as f64
             / (level * level);
         (peer.track, peer.round_trip) = (Some(track), None);
+        // At its top gain, a client's leaked carrier would drown the others' soundings.
+        let (member, excess_db) = (&self.members[m], 2.0 * db(level / self.pilot_level(m, 1)));
+        let gain_db = member.radio.gain.at_least(member.peer.gain_db - excess_db);
+        if gain_db < member.peer.gain_db && self.server.settings.corrects(Correction::GainSplit) {
+            self.set_gains(&[(m, gain_db)])?;
+        }
         Ok(())
     }
 }

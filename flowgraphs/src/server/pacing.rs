@@ -90,11 +90,15 @@ impl Round<'_> {
             .max(LEAST_ROWS)
             .max(2 * comb.symbols());
         let rows = left.div_ceil(left.div_ceil(most));
-        let probes = if total <= most {
-            2 * rows.div_ceil(USUAL_SYMBOLS).max(2)
+        // A wandering phase makes the error vary from symbol to symbol, so it needs more probes.
+        let pairs_in_all = if self.coherence.diffusion() > 0.01 {
+            total.div_ceil(4).clamp(2, 12)
         } else {
-            2 * rows.div_ceil(USUAL_SYMBOLS)
+            2
         };
+        let probes = 2 * rows
+            .div_ceil(USUAL_SYMBOLS)
+            .max((pairs_in_all * rows).div_ceil(total));
         Layout {
             comb,
             rows,

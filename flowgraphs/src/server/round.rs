@@ -5,6 +5,7 @@ use airsum_phy::numerology::Numerology;
 use airsum_phy::tracking::{Clocks, Coherence};
 use airsum_radio::{Capabilities, Fault};
 
+use super::pacing::USUAL_SYMBOLS;
 use super::sounding::Channel;
 use super::{Peer, Server};
 use crate::burst::{Burst, Sent};
@@ -66,6 +67,8 @@ pub(super) struct Round<'a> {
     /// Windows that the server has lost in a row.
     lost: u32,
     started: Option<i64>,
+    /// Samples to wait before the next burst, in case a failed one was late and is still in the air.
+    pause: i64,
 }
 
 impl<'a> Round<'a> {
@@ -125,6 +128,7 @@ impl<'a> Round<'a> {
             bursts: 0,
             lost: 0,
             started: None,
+            pause: 0,
         })
     }
 
@@ -202,6 +206,7 @@ impl<'a> Round<'a> {
 
     /// Counts a failure against a member, and marks it as out after the last retry.
     pub fn strike(&mut self, m: usize, reason: &str) {
+        self.pause = (USUAL_SYMBOLS * self.numerology.symbol_len()) as i64;
         let member = &mut self.members[m];
         member.strikes += 1;
         tracing::debug!("client {}: {reason}", member.id);
@@ -275,7 +280,9 @@ impl<'a> Round<'a> {
             .busy_until
             .filter(|&busy| busy >= now - doubt)
             .unwrap_or(now + doubt);
-        let earliest = present + self.samples(self.lead_s()) + self.numerology.symbol_len() as i64;
+        let earliest = present
+            + self.samples(self.lead_s()).max(self.pause)
+            + self.numerology.symbol_len() as i64;
         self.started.get_or_insert(earliest);
         Ok(earliest)
     }
@@ -284,7 +291,7 @@ impl<'a> Round<'a> {
     pub fn occupy(&mut self, start: i64, symbols: usize, used: usize) {
         let symbol_len = self.numerology.symbol_len();
         let end = start + (symbols * symbol_len) as i64;
-        self.server.memory.busy_until = Some(end);
+        (self.server.memory.busy_until, self.pause) = (Some(end), 0);
         self.cost.airtime_s += self.seconds((used * symbol_len) as f64);
         self.cost.elapsed_s = self.seconds((end - self.started.unwrap_or(start)) as f64);
     }

@@ -169,12 +169,13 @@ impl Round<'_> {
             .iter()
             .map(|rows| NoiseFloor::new(&rows[..NOISE_SYMBOLS * count], count));
         *noise = measured.collect();
-        let mut louder = Vec::new();
+        let (mut louder, mut strayed) = (Vec::new(), false);
         for (turn, (_, fault)) in turns.iter().zip(&exchange.senders) {
             if let Some(fault) = fault {
                 self.strike(turn.m, &fault.to_string());
             } else if !self.read_turn(turn, &exchange.received, noise) {
                 self.strike(turn.m, "its sounding was not heard");
+                strayed |= self.members[turn.m].strikes == 1;
                 let member = &mut self.members[turn.m];
                 if member.strikes == 1 && member.peer.gain_db < member.radio.gain.max_db - 3.0 {
                     louder.push((turn.m, member.radio.gain.max_db));
@@ -182,6 +183,10 @@ impl Round<'_> {
                     member.peer.track = None;
                 }
             }
+        }
+        // A sounding that missed its turn may have fallen on another's.
+        for &m in due.iter().filter(|_| strayed) {
+            self.members[m].channel = None;
         }
         self.set_gains(&louder)
     }

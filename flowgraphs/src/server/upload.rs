@@ -24,8 +24,8 @@ use crate::{
 
 /// Bursts of pilots alone, at most, before a payload goes out regardless.
 const MOST_TRAINING: u32 = 8;
-/// How often the gain is halved to escape clipping.
-const MOST_BACKOFFS: u32 = 10;
+/// The factor by which the gain falls to escape clipping, and the least that it may fall to.
+const BACKOFF: (f64, f64) = (0.63, 1e-4);
 /// A channel is sounded again after this long, even if its pilots show no change.
 const LONGEST_UNSOUNDED_S: f64 = 5.0;
 
@@ -166,8 +166,9 @@ impl Round<'_> {
 
         let unit = scaling.unit_power();
         let (on_air, correlation, signal) = accounts.settle(&demand, &scaling, &mean);
+        let (dropped, signal) = with_absentees(tensors, sides, &present, correlation, signal);
         let mut budget = ErrorBudget {
-            dropped: missing_power(tensors, sides, &present, correlation),
+            dropped,
             ..ErrorBudget::default()
         };
         budget.add_scaled(&on_air, unit);
@@ -292,11 +293,13 @@ impl Round<'_> {
                 self.clipping(&attempt, demand, plan),
                 plan.noise_error(demand, attempt.gain),
             );
-            if clipping > 0.5 * (noise + demand.beating(0.0))
-                && progress.backoff > 0.5f64.powi(MOST_BACKOFFS as i32)
-            {
-                progress.backoff /= 2.0;
+            let severity = clipping / (noise + demand.beating(0.0));
+            if severity > 1.0 && progress.backoff > BACKOFF.1 {
+                progress.backoff *= BACKOFF.0 / severity.powf(0.1);
             } else {
+                if severity < 0.05 {
+                    progress.backoff = (progress.backoff / BACKOFF.0.sqrt()).min(1.0);
+                }
                 let modelled = ErrorBudget {
                     noise,
                     clipping,
@@ -461,33 +464,53 @@ impl Round<'_> {
     }
 }
 
-/// The mean square by which the mean of the `present` clients differs from that of `all`.
-fn missing_power(tensors: &[usize], all: &[Side], present: &[&Side], correlation: f64) -> f64 {
+/// The mean square by which the mean of the `present` clients differs from that of `all`, and the
+/// power of the mean of all, given `signal`, that of the present.
+fn with_absentees(
+    tensors: &[usize],
+    all: &[Side],
+    present: &[&Side],
+    correlation: f64,
+    signal: f64,
+) -> (f64, f64) {
     if present.len() == all.len() {
-        return 0.0;
+        return (0.0, signal);
     }
     let (before, after) = (
         all.iter().map(|side| side.weight).sum::<f64>(),
         present.iter().map(|side| side.weight).sum::<f64>(),
     );
-    let change = |side: &Side| {
-        side.weight
-            * (f64::from(present.iter().any(|p| p.place == side.place)) / after - 1.0 / before)
-    };
-    let changes: Vec<f64> = all.iter().map(change).collect();
-    let in_tensor = |(t, &len): (usize, &usize)| {
-        let sum = |term: &dyn Fn(f64, Moments) -> f64| {
-            all.iter()
-                .zip(&changes)
-                .map(|(side, &c)| term(c, side.moments[t]))
-                .sum::<f64>()
+    let is_present: Vec<bool> = all
+        .iter()
+        .map(|side| present.iter().any(|p| p.place == side.place))
+        .collect();
+    // The power of `of_present` times the one mean plus `of_all` times the other.
+    let power = |of_present: f64, of_all: f64| {
+        let factor = |(side, &here): (&Side, &bool)| {
+            side.weight * (f64::from(here) * of_present / after + of_all / before)
         };
-        let (own, shared) = (
-            sum(&|c, m| c * c * m.power),
-            sum(&|c, m| c * m.power.sqrt()).powi(2),
-        );
-        len as f64
-            * ((1.0 - correlation) * own + correlation * shared + sum(&|c, m| c * m.mean).powi(2))
+        let factors: Vec<f64> = all.iter().zip(&is_present).map(factor).collect();
+        let in_tensor = |(t, &len): (usize, &usize)| {
+            let sum = |term: &dyn Fn(f64, Moments) -> f64| {
+                all.iter()
+                    .zip(&factors)
+                    .map(|(side, &c)| term(c, side.moments[t]))
+                    .sum::<f64>()
+            };
+            let (own, shared) = (
+                sum(&|c, m| c * c * m.power),
+                sum(&|c, m| c * m.power.sqrt()).powi(2),
+            );
+            len as f64
+                * ((1.0 - correlation) * own
+                    + correlation * shared
+                    + sum(&|c, m| c * m.mean).powi(2))
+        };
+        tensors.iter().enumerate().map(in_tensor).sum::<f64>()
+            / tensors.iter().sum::<usize>() as f64
     };
-    tensors.iter().enumerate().map(in_tensor).sum::<f64>() / tensors.iter().sum::<usize>() as f64
+    (
+        power(1.0, -1.0),
+        signal * power(0.0, 1.0) / power(1.0, 0.0).max(f64::MIN_POSITIVE),
+    )
 }
