@@ -26,6 +26,9 @@ impl Colour {
     /// Grey, for a reference such as theory or a noise-free run.
     pub const REFERENCE: Self = Self([0x6b, 0x72, 0x80]);
 
+    /// Black, for a bound beside a grey reference.
+    pub const BLACK: Self = Self([0x11, 0x18, 0x27]);
+
     /// Colour `index` of `count`. Up to seven are distinct hues, and more are steps of a ramp.
     pub fn nth(index: usize, count: usize) -> Self {
         if count <= DISTINCT.len() {

@@ -191,15 +191,11 @@ fn the_convex_task_plots_its_distance_beside_the_bound() {
     let here = Workspace::new();
     here.stdout("train convex --air additive --rounds 40 --out run");
     assert_plots(&here, "run", &["distance"]);
-    for (role, key) in [
-        ("measured", "distance_squared"),
+    for (name, key) in [
+        ("quadratic", "distance_squared"),
         ("the theorem's bound", "bound"),
     ] {
-        let plotted = series(
-            &here,
-            "run/plots/distance.csv",
-            &format!("quadratic: {role}"),
-        );
+        let plotted = series(&here, "run/plots/distance.csv", name);
         assert!((plotted[39][1] / logged(&here, "run", key)[39] - 1.0).abs() < 1e-6);
     }
     assert!(!here.path("run/plots/accuracy.svg").exists());

@@ -53,7 +53,7 @@ impl Legend {
                     );
                     add(
                         &mut roles,
-                        Key::Mark(series.mark, Colour([INK.0, INK.1, INK.2])),
+                        Key::Mark(series.mark, Colour::BLACK),
                         &series.role,
                     );
                 }

@@ -83,11 +83,12 @@ pub(super) fn draw(
         };
         match series.mark {
             Mark::Cloud => dots(MOST_DOTS.div_ceil(clouds), 1.8, colour.mix(0.45).filled())?,
-            Mark::Rings => dots(
-                MOST_RINGS,
-                if has_dots { 5.4 } else { 3.0 },
-                stroke(colour, 1.2),
-            )?,
+            Mark::Rings if has_dots => dots(MOST_RINGS, 5.4, stroke(colour, 1.2))?,
+            Mark::Rings => {
+                // A white centre shows even on a dense line.
+                dots(MOST_RINGS, 2.8, WHITE.filled())?;
+                dots(MOST_RINGS, 2.8, stroke(colour, 1.2))?;
+            }
             Mark::Line | Mark::LineWithDots | Mark::Dashed => {
                 let is_dense = lines > 5 || shown.len() > 600;
                 for stretch in series.points.split(|point| !can_show(point)) {
@@ -113,8 +114,18 @@ fn line(frame: &Frame, points: Vec<(f64, f64)>, series: &Series, width: f64) -> 
         [] => Ok(()),
         [alone] => frame.draw(&Circle::new(alone, px(2.0), colour.filled())),
         _ if series.mark == Mark::Dashed => {
-            // Each dash is an element, so a jagged line is first made shorter.
-            let points = thinning::sample(&points, 140).chain(points.last().copied());
+            // Each dash is an element, so a very jagged line is first made shorter.
+            let height = |point: &(f64, f64)| i64::from(frame.map_coordinate(point).1);
+            let climb: i64 = points
+                .windows(2)
+                .map(|pair| (height(&pair[1]) - height(&pair[0])).abs())
+                .sum();
+            let most = if climb > px(10.0 * HEIGHT).into() {
+                60
+            } else {
+                points.len()
+            };
+            let points = thinning::sample(&points, most).chain(points.last().copied());
             frame.draw(&DashedPathElement::new(
                 points,
                 px(7.0),

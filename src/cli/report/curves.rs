@@ -116,20 +116,28 @@ pub(super) fn learning(groups: &[Group]) -> Vec<Figure> {
     }
 
     let mut distance = each(&all, |record| record.distance_squared);
-    distance
-        .iter_mut()
-        .for_each(|one| one.role = "measured".into());
-    distance.extend(marked(
-        each(&all, |record| record.bound),
-        Mark::Dashed,
-        "the theorem's bound",
-    ));
+    let bounds = each(&all, |record| record.bound);
+    if bounds
+        .windows(2)
+        .all(|pair| pair[0].points == pair[1].points)
+    {
+        let shared =
+            |one: &Series| Series::new("the theorem's bound", Colour::BLACK, one.points.clone());
+        distance.extend(
+            bounds
+                .first()
+                .map(|one| shared(one).marked(Mark::Dashed, "")),
+        );
+    } else {
+        distance.extend(marked(bounds, Mark::Dashed, "the theorem's bound"));
+    }
     let (x, y) = (
         Axis::new("Round").whole().log(),
         Axis::new("Squared distance ‖w − w*‖²").log(),
     );
-    let caption =
-        format!("Convergence as 1/t falls by one decade for each decade of rounds. {band}");
+    let caption = format!(
+        "The bound is on the mean, and holds only under the theorem's noise schedule. {band}"
+    );
     figures
         .push(Figure::plot("distance", "Distance to the optimum", x, y, distance).caption(caption));
 
@@ -150,6 +158,9 @@ pub(super) fn learning(groups: &[Group]) -> Vec<Figure> {
             each(&all, |record| record.training_loss),
         ),
     ] {
+        if stem == "training-loss" && !is_classifier {
+            continue;
+        }
         let (low, high) = range(loss.iter().flat_map(|one| &one.points).map(|point| point.1));
         let mut y = Axis::new(format!("Loss{unit}"));
         y.log = low > 0.0 && high > 10.0 * low;

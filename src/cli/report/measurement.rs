@@ -92,16 +92,8 @@ pub(super) fn sections(all: &[Named]) -> Vec<Section> {
         .flat_map(|(name, point)| warnings(&name, point))
         .collect();
     sum.tables.push(table(all));
-    let mut airtimes: Vec<(String, f64, f64)> = Vec::new();
-    for one in all {
-        for point in &one.measurement.points {
-            let name = one.with(&count(point.repeats as usize, "transmission"));
-            if airtimes.iter().all(|known| known.0 != name) {
-                airtimes.push((name, point.airtime_s, point.turns_airtime_s));
-            }
-        }
-    }
-    let airtime = radio::airtime("round-airtime", "Airtime of one round", airtimes);
+    let airtimes = points(all).map(|(name, point)| (name, point.airtime_s, point.turns_airtime_s));
+    let airtime = radio::airtime("round-airtime", "Airtime of one round", airtimes.collect());
     let conditions = shared_conditions(all);
     for figure in
         against_theory(all)
