@@ -114,7 +114,7 @@ pub fn run(args: Args) -> Result<()> {
 /// A column's title, and its cell for a scheme that has the figure.
 type Column = (&'static str, fn(&SchemeResult) -> Option<String>);
 
-const COLUMNS: [Column; 9] = [
+const COLUMNS: [Column; 10] = [
     ("scheme", |result| Some(result.scheme.to_string())),
     ("accuracy", |result| {
         let mean = result.mean.final_accuracy?;
@@ -135,6 +135,7 @@ const COLUMNS: [Column; 9] = [
     ("downlink energy", |result| {
         spent(result.mean.downlink_energy)
     }),
+    ("overhead", |result| spent(result.mean.overhead_energy)),
     ("airtime", |result| spent(result.mean.airtime_s)),
 ];
 
@@ -159,7 +160,7 @@ fn describe(experiment: &Experiment, comparison: &Comparison) -> String {
         ref seeds => format!("mean ± standard deviation of {} seeds", seeds.len()),
     };
     let mut text = format!("{}; {seeds}\n\n{table}", heading(experiment));
-    text += "\nScores are means of the last ten rounds. Energy is the payload's, as time at one radio's full power.";
+    text += "\nScores are means of the last ten rounds. Energy is time at one radio's full power: the payload's\nin each direction, and apart from it the overhead of beacons, pilots and probes.";
     for result in results {
         text.extend(mishaps(&result.mean).map(|mishaps| format!("\n{}: {mishaps}", result.scheme)));
     }

@@ -21,6 +21,9 @@ Examples:
 /// The most clients that the table lists.
 const CLIENT_ROWS: usize = 20;
 
+/// No path through the air or a radio takes this long.
+const LONGEST_PATH_S: f64 = 1e-3;
+
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -123,11 +126,14 @@ fn describe(measurement: &Measurement) -> String {
         0.0 => "independent inputs".into(),
         correlation => format!("inputs of correlation {correlation}"),
     };
+    let trials = match sweep.trials {
+        1 => "one trial".into(),
+        trials => format!("median of {trials} trials"),
+    };
     let mut text = format!(
-        "{air}: {} clients, {} parameters, {inputs}, median of {} trials\n\nPost-combining SNR\n{}",
+        "{air}: {} clients, {} parameters, {inputs}, {trials}\n\nPost-combining SNR\n{}",
         sweep.clients,
         sweep.parameters,
-        sweep.trials,
         snrs(points)
     );
     if points.iter().any(|point| point.budget.total() > 0.0) {
@@ -145,6 +151,12 @@ fn describe(measurement: &Measurement) -> String {
             clients.len() - CLIENT_ROWS
         );
     }
+    if clients
+        .iter()
+        .any(|client| client.delay_s.abs() > LONGEST_PATH_S)
+    {
+        text += "The radios share no time, so each delay includes its clock's offset.\n";
+    }
     text
 }
 
@@ -152,7 +164,7 @@ fn snrs(points: &[Point]) -> Table {
     let mut table = Table::new([
         "asked",
         "repeats",
-        "theory",
+        "noise only",
         "true",
         "estimated",
         "predicted",
@@ -208,7 +220,7 @@ fn budgets(points: &[Point]) -> Table {
             .filter(|part| matters(part.0))
             .map(|part| percent(part.1));
         let verdict = match point.gain_from_double_power_db.unwrap_or(0.0) {
-            _ if falls_short(point) => "there is no more; add repeats".into(),
+            _ if falls_short(point) => "the radios are at their limit".into(),
             gain_db @ 1.5.. => format!("yes: twice the power adds {}", db(gain_db)),
             gain_db @ 0.5.. => format!("a little: twice the power adds {}", db(gain_db)),
             gain_db => format!("no: twice the power adds {}", db(gain_db)),

@@ -76,7 +76,7 @@ fn describe(experiment: &Experiment, plan: &Plan, all: bool) -> String {
         text += "\nThe downlink does not go through the air.\n";
     }
     text += &format!(
-        "\n{} parameters; gain range {}; airtime {}; payload energy {} up and {} down.\n\
+        "\n{} parameters; gain range {}; payload airtime {}; payload energy {} up and {} down.\n\
          Gain is over equal power. Energy is time at one radio's full power, at mean path gain.",
         plan.parameters,
         db(plan.gain_range_db),

@@ -18,7 +18,7 @@ pub struct Plan {
     pub uplink_energy: f64,
     /// The server's.
     pub downlink_energy: f64,
-    /// The airtime of both directions over the run.
+    /// The payload's airtime in both directions over the run.
     pub airtime_s: f64,
     /// The highest power of the schedule over its lowest.
     pub gain_range_db: f64,
