@@ -100,9 +100,9 @@ impl Ledger {
             Ok(_) => 0,
             Err(cause) if self.books.empty_rounds + 1 >= MAX_EMPTY_ROUNDS.min(self.plans.len()) => {
                 return Err(Error::Run(format!(
-                    "round {}: {cause}, and none has since round {}; check the link with `airsum measure`",
-                    order.round,
-                    order.round - self.books.empty_rounds
+                    "rounds {} to {} were all lost, the last because {cause}",
+                    order.round - self.books.empty_rounds,
+                    order.round
                 )));
             }
             Err(_) => self.books.empty_rounds + 1,

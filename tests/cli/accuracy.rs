@@ -4,19 +4,22 @@ use crate::shell::{SMALL, Shell, assert_near, column, number, texts};
 
 #[test]
 fn by_default_quadratic_power_beats_equal_power_at_the_same_radiated_energy() {
-    let result = Shell::new().json("compare --seeds 3");
+    let shell = Shell::new();
+    let result = shell.json("compare --seeds 3 --out run");
     let [ideal, equal, quadratic] =
         ["noise-free", "equal", "quadratic"].map(|name| &result["schemes"][name]);
     assert_eq!(quadratic["rounds"], 100);
     assert!(number(&ideal["final_accuracy"]) >= 0.94, "{result}");
     let lead = number(&quadratic["final_accuracy"]) - number(&equal["final_accuracy"]);
     assert!(lead >= 0.03, "{result}");
-    for energy in ["uplink_energy", "downlink_energy"] {
-        assert_near(
-            number(&quadratic[energy]) / number(&equal[energy]),
-            1.0,
-            0.05,
-        );
+    for seed in 0..3 {
+        for key in ["uplink_energy", "downlink_energy"] {
+            let [equal, quadratic] = ["equal", "quadratic"].map(|name| {
+                let rounds = shell.rounds(&format!("run/schemes/{name}/seed-{seed}"));
+                column(&rounds, key).iter().sum::<f64>()
+            });
+            assert_near(quadratic / equal, 1.0, 0.05);
+        }
     }
 }
 
@@ -199,4 +202,43 @@ fn a_shortfall_of_gain_is_foretold_then_told_once_and_logged() {
             .iter()
             .all(|&db| db > 5.0)
     );
+}
+
+#[test]
+fn a_client_out_of_reach_is_told_once_and_logged_in_every_round() {
+    let shell = Shell::new();
+    shell.write(
+        "far.toml",
+        "base = 'awgn'\nclient.1.fixed.path_gain_db = -90",
+    );
+    let (stdout, stderr) = shell
+        .succeed("train --air far.toml --rounds 4 --clients 3 --clients-per-round 3 --out run");
+    assert_eq!(
+        stderr.matches("client 1 was left out").count(),
+        1,
+        "{stderr}"
+    );
+    assert!(stdout.contains("uploads left out: 4"), "{stdout}");
+    assert!(
+        shell
+            .rounds("run")
+            .iter()
+            .all(|round| round["dropped"] == serde_json::json!([1]))
+    );
+}
+
+#[test]
+fn a_lost_round_keeps_the_model_and_five_end_the_run() {
+    let shell = Shell::new();
+    shell.write(
+        "deaf.toml",
+        "base = 'awgn'\nclients.fixed.path_gain_db = -90",
+    );
+    shell.fail(
+        &format!("train --air deaf.toml {SMALL} --out run"),
+        1,
+        &["rounds 1 to 5", "not heard"],
+    );
+    let losses = column(&shell.rounds("run"), "loss");
+    assert_eq!(losses, [losses[0]; 4]);
 }
