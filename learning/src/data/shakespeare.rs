@@ -100,7 +100,13 @@ fn is_role(name: &str) -> bool {
     name.ends_with(".txt")
 }
 
+/// Newer editions of the text have curly quotes.
 fn symbol(character: char) -> u8 {
+    let character = match character {
+        '‘' | '’' => '\'',
+        '“' | '”' => '"',
+        other => other,
+    };
     ALPHABET.find(character).unwrap_or(ALPHABET.len()) as u8
 }
 
