@@ -1,0 +1,84 @@
+//! Each receiver's noise floor, against its converter's rounding and full scale.
+
+use airsum_phy::Complex32;
+use airsum_radio::{Check, Radio, RadioError, Role};
+
+use crate::Result;
+use crate::cli::output::db;
+
+const SAMPLES: usize = 65_536;
+const ATTEMPTS: usize = 4;
+/// How far the floor should lie over the rounding, and the least that does no harm.
+const AIM_DB: f64 = 10.0;
+const LEAST_DB: f64 = 5.0;
+/// A floor above this leaves too little room for a sum of 20 dB SNR.
+const HIGHEST_DBFS: f64 = -33.0;
+
+/// Checks every antenna of every radio, and returns the floor at the server's first.
+pub(super) fn check(radios: &mut [Box<dyn Radio>], checks: &mut Vec<Check>) -> Result<f64> {
+    let roles = std::iter::once(Role::Server).chain((0..).map(Role::Client));
+    let mut server_dbfs = None;
+    for (radio, role) in radios.iter_mut().zip(roles) {
+        let bits = radio.capabilities().converter_bits;
+        for samples in listen(&mut **radio)? {
+            let floor_dbfs = power_dbfs(&samples);
+            server_dbfs.get_or_insert(floor_dbfs);
+            checks.push(judge(role, floor_dbfs, bits));
+        }
+    }
+    Ok(server_dbfs.unwrap_or_default())
+}
+
+fn listen(radio: &mut dyn Radio) -> Result<Vec<Vec<Complex32>>> {
+    let bounds = radio.capabilities().clone();
+    let mut antennas = vec![vec![Complex32::ZERO; SAMPLES]; bounds.antennas];
+    let lead_s = bounds.lead_s + bounds.clock_uncertainty_s + 0.01;
+    for attempt in (1..=ATTEMPTS).filter(|_| bounds.antennas > 0) {
+        let at = radio.now()? + (attempt as f64 * lead_s * bounds.sample_rate_hz) as i64;
+        radio.listen(at, SAMPLES)?;
+        let mut slices: Vec<_> = antennas.iter_mut().map(Vec::as_mut_slice).collect();
+        match radio.receive(&mut slices) {
+            Err(RadioError::Lost(_)) if attempt < ATTEMPTS => {}
+            outcome => return Ok(outcome.map(|()| antennas)?),
+        }
+    }
+    Ok(antennas)
+}
+
+/// The power without the mean, since a DC offset or a leaking carrier is no noise.
+fn power_dbfs(samples: &[Complex32]) -> f64 {
+    // Short enough that a carrier some hertz off stands still.
+    let scatter = |block: &[Complex32]| {
+        let mean = block.iter().sum::<Complex32>() / block.len() as f32;
+        f64::from(block.iter().map(|x| (x - mean).norm_sqr()).sum::<f32>())
+    };
+    let energy: f64 = samples.chunks(1024).map(scatter).sum();
+    10.0 * (energy / samples.len() as f64).max(1e-20).log10()
+}
+
+fn judge(role: Role, floor_dbfs: f64, bits: Option<u32>) -> Check {
+    let Some(bits) = bits else {
+        return Check::new(role, "noise", format!("{}FS", db(floor_dbfs)));
+    };
+    let over_db = floor_dbfs - 10.0 * (0.25f64.powi(bits as i32 - 1) / 6.0).log10();
+    let found = format!(
+        "{}FS, {} over the converter's rounding",
+        db(floor_dbfs),
+        db(over_db)
+    );
+    let check = Check::new(role, "noise", found);
+    let change_db = (AIM_DB - over_db).abs();
+    let lower =
+        format!("lower rx_gain_db by {change_db:.0}, or move carrier_hz off a busy channel");
+    if floor_dbfs > -15.0 {
+        check.fail(lower)
+    } else if floor_dbfs > HIGHEST_DBFS && over_db > AIM_DB {
+        check.warn(lower)
+    } else if over_db < -3.0 {
+        check.fail("raise rx_gain_db by 15 or more: weak signals are rounded away")
+    } else if over_db < LEAST_DB {
+        check.warn(format!("raise rx_gain_db by {change_db:.0}"))
+    } else {
+        check
+    }
+}
