@@ -23,7 +23,6 @@ pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
 
 /// A checked hardware file.
 #[derive(Clone, Debug)]
-#[allow(dead_code)]
 pub(crate) struct Hardware {
     /// The carrier, which `[link]` options may override before opening.
     pub carrier_hz: f64,
@@ -34,7 +33,6 @@ pub(crate) struct Hardware {
     testbed: Testbed,
 }
 
-#[allow(dead_code)]
 impl Hardware {
     /// The text of a built-in example, by its name or its path in the repository.
     /// Two of the bare names are also scenarios, so look those up first.
@@ -92,6 +90,7 @@ impl Hardware {
     }
 
     /// Opens one radio alone, for a process on that radio's host.
+    #[allow(dead_code)]
     pub fn open_role(&self, role: Role, seed: u64, allow_transmit: bool) -> Result<Box<dyn Radio>> {
         Ok(self.testbed(seed, allow_transmit).open(&[role])?.remove(0))
     }

@@ -21,8 +21,9 @@ const CHUNK: SampleTime = 8192;
 const AFTERMATH_S: f64 = 0.01;
 /// How long after its end a burst may stay unacknowledged.
 const ACKNOWLEDGEMENT_S: f64 = 0.25;
-/// `SOAPY_SDR_END_BURST`, which marks an acknowledgement.
+/// SoapySDR's flags, which its crate does not export.
 const END_BURST: i32 = 2;
+const HAS_TIME: i32 = 4;
 
 /// A burst of the stream. It carries the lanes' bursts that overlap in time.
 struct Flight {
@@ -176,10 +177,8 @@ impl TimedTx {
                 Err((ErrorCode::Underflow | ErrorCode::Corruption, _)) => Fault::Underflow,
                 Err((_, error)) => return Err(error.to_string()),
                 Ok(_) => {
-                    let time = self.rate.position(time_ns) as SampleTime;
-                    let mut begun = self.flights.iter_mut().rev().filter(|f| f.start < time);
-                    if let Some(flight) = begun.next().filter(|_| flags & END_BURST != 0) {
-                        flight.acknowledgements += 1;
+                    if flags & END_BURST != 0 {
+                        self.acknowledge((flags & HAS_TIME != 0).then_some(time_ns));
                     }
                     continue;
                 }
@@ -189,6 +188,17 @@ impl TimedTx {
                 flight.spoiled = true;
                 (flight.lanes.iter()).for_each(|&lane| outbox.lanes[lane].report(fault));
             }
+        }
+    }
+
+    /// Each channel acknowledges each burst, in order. The time tells a stale message from a new one.
+    fn acknowledge(&mut self, time_ns: Option<i64>) {
+        let time = time_ns.map_or(SampleTime::MAX, |ns| self.rate.position(ns) as SampleTime);
+        let channels = self.buffers.len();
+        let awaits =
+            |f: &&mut Flight| !f.spoiled && f.acknowledgements < channels && f.start < time;
+        if let Some(flight) = self.flights.iter_mut().find(awaits) {
+            flight.acknowledgements += 1;
         }
     }
 

@@ -207,10 +207,11 @@ impl Station {
             name += &format!(", channel {channel}");
         }
         let block_s = HACKRF_BLOCK as f64 / rate_hz;
-        let (queue_s, clock_uncertainty_s) = match (self.model, self.tx_channel) {
-            (Model::Hackrf, Some(_)) => (self.queued_blocks() as f64 * block_s, block_s + 4e-3),
-            (Model::Hackrf, None) => (0.0, block_s + 4e-3),
-            _ => (0.0, 2e-3),
+        // Two more blocks, as a window ends and a burst is confirmed only at a block's edge.
+        let (blocks, clock_uncertainty_s) = match (self.model, self.tx_channel) {
+            (Model::Hackrf, Some(_)) => (self.queued_blocks() + 2, block_s + 4e-3),
+            (Model::Hackrf, None) => (2, block_s + 4e-3),
+            _ => (0, 2e-3),
         };
         let oscillator_ppm = match self.reference {
             Reference::Gpsdo => 0.1,
@@ -223,7 +224,7 @@ impl Station {
             transmits: self.tx_channel.is_some(),
             antennas: self.rx_channels.len(),
             timestamps: self.model.has_timestamps(),
-            lead_s: self.host_lead_s + queue_s,
+            lead_s: self.host_lead_s + blocks as f64 * block_s,
             clock_uncertainty_s,
             clock_ppm: (self.clock_ppm).unwrap_or(if one_clock { 0.0 } else { oscillator_ppm }),
             tuning_error_hz: self.tuning_error_hz,

@@ -56,7 +56,9 @@ pub fn run(args: Args) -> Result<()> {
         Err(error @ Error::Input(_)) if checks.is_empty() => return Err(error),
         Err(error) if failures(&checks) == 0 => {
             let check = Check::new("link", "sum", error.to_string());
-            checks.push(check.fail("put that right, then run doctor again"));
+            checks.push(check.fail(
+                "check the cables, the gains, and that each reference is cabled as the file says",
+            ));
         }
         _ => {}
     }

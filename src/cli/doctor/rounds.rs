@@ -64,7 +64,10 @@ pub(super) fn check(
         }
     }
     if server.converter_bits.is_some() {
-        checks.push(clipping(&rounds, floor_dbfs));
+        let band_hz =
+            rounds[0].noise_dbfs.len() as f64 * link.subcarrier_spacing_hz().unwrap_or(0.0);
+        let in_band_dbfs = floor_dbfs + 10.0 * (band_hz / server.sample_rate_hz).log10();
+        checks.push(clipping(&rounds, in_band_dbfs));
     }
     checks.push(sum(&rounds, snr_db));
     checks.extend(downlink(link, &inputs[0], clients.len(), &ask)?);
@@ -132,6 +135,7 @@ fn phase(role: Role, reports: &[&ClientReport]) -> Check {
     }
 }
 
+/// `floor_dbfs` is the noise on the subcarriers in use.
 fn clipping(rounds: &[Aggregate], floor_dbfs: f64) -> Check {
     let over_noise = |round: &Aggregate| mean_db(&round.spectrum_dbfs) - mean_db(&round.noise_dbfs);
     let level_dbfs = floor_dbfs + rounds.iter().map(over_noise).fold(0.0, f64::max);

@@ -1,0 +1,127 @@
+//! `doctor` finds what is wrong with a testbed, and gives the remedy.
+
+use serde_json::Value;
+
+use crate::bench::{Bench, PROFILES, example, with_args};
+
+#[test]
+fn the_virtual_testbeds_pass_every_check() {
+    for profile in PROFILES {
+        let report = Bench::new(&example(profile)).json("doctor");
+        let checks = report["checks"].as_array().unwrap();
+        assert!(
+            checks.iter().all(|check| check["verdict"] == "pass"),
+            "{report:#}"
+        );
+        for name in [
+            "driver", "rate", "lock", "time", "noise", "level", "offset", "phase", "clipping",
+            "sum",
+        ] {
+            assert!(checks.iter().any(|check| check["check"] == name), "{name}");
+        }
+    }
+}
+
+#[test]
+fn each_flaw_is_laid_at_its_radio_with_a_remedy() {
+    let [usrp, hackrf] = PROFILES;
+    let server_gain =
+        |db| example(hackrf).replace("[server]", &format!("[server]\nrx_gain_db = {db}"));
+    for (file, radio, name, verdict, remedy) in [
+        (
+            with_args(usrp, "client1", "faults=no-reference"),
+            "client 1",
+            "lock",
+            "fail",
+            "REF IN",
+        ),
+        (
+            with_args(usrp, "client2", "faults=no-pps"),
+            "client 2",
+            "time",
+            "fail",
+            "PPS IN",
+        ),
+        (
+            with_args(usrp, "server", "master_clock_rate=16e6"),
+            "server",
+            "rate",
+            "fail",
+            "master_clock_rate",
+        ),
+        (
+            with_args(usrp, "client3", "faults=mute"),
+            "client 3",
+            "level",
+            "fail",
+            "cable",
+        ),
+        (
+            with_args(hackrf, "client0", "faults=stuck-gain"),
+            "client 0",
+            "level",
+            "fail",
+            "max_tx_gain_db",
+        ),
+        (
+            server_gain(16),
+            "server",
+            "noise",
+            "fail",
+            "raise rx_gain_db",
+        ),
+        (
+            server_gain(60),
+            "server",
+            "noise",
+            "warn",
+            "lower rx_gain_db",
+        ),
+        (
+            server_gain(60),
+            "server",
+            "clipping",
+            "warn",
+            "lower rx_gain_db",
+        ),
+    ] {
+        let outcome = Bench::new(&file).run("doctor --json");
+        let report: Value = serde_json::from_str(&outcome.stdout).unwrap();
+        let is_it = |check: &&Value| check["radio"] == radio && check["check"] == name;
+        let check = report["checks"].as_array().unwrap().iter().find(is_it);
+        let check = check.unwrap_or_else(|| panic!("no {name} of {radio}: {report:#}"));
+        assert_eq!(check["verdict"], verdict, "{check}");
+        assert!(
+            check["remedy"].as_str().unwrap().contains(remedy),
+            "{check}"
+        );
+        assert_eq!(outcome.status, Some((report["passed"] == false).into()));
+        assert!(verdict != "fail" || report["passed"] == false);
+    }
+}
+
+#[test]
+fn hackrfs_without_their_shared_clock_fail() {
+    let outcome = Bench::new(&with_args(
+        "virtual-hackrf",
+        "server",
+        "faults=no-reference",
+    ))
+    .run("doctor");
+    assert_eq!(outcome.status, Some(1));
+    assert!(outcome.stdout.contains("reference"), "{}", outcome.stdout);
+}
+
+#[test]
+fn a_missing_module_comes_with_the_way_to_build_it() {
+    let bench = Bench::new(&example("virtual-usrp"));
+    let mut command = bench.airsum("doctor");
+    let outcome =
+        crate::bench::finish(command.env("SOAPY_SDR_PLUGIN_PATH", bench.path("no-modules")));
+    assert_eq!(outcome.status, Some(1));
+    assert!(
+        outcome.stdout.contains("SOAPY_SDR_PLUGIN_PATH"),
+        "{}",
+        outcome.stdout
+    );
+}
