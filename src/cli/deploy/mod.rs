@@ -1,22 +1,47 @@
-//! One process for each radio host.
+//! One process for each radio host, and a rehearsal of them all on one machine.
 
-use super::output::Output;
+mod air;
+mod client;
+mod connection;
+mod learner;
+mod rehearse;
+mod round;
+mod secret;
+mod server;
+mod session;
+mod site;
+
 use crate::{Error, Result};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Run the server of a testbed that spans hosts
-    Server(Args),
+    Server(server::Args),
     /// Run one client of a testbed that spans hosts
-    Client(Args),
+    Client(client::Args),
+    /// Run a server, its clients and a simulated air as processes on this machine
+    Rehearse(rehearse::Args),
+    /// Serve a simulated air to a server and clients on this machine
+    Air(air::Args),
+    /// Make the certificate and the shared secret for a testbed that spans hosts
+    Secret(secret::Args),
 }
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    output: Output,
+pub fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Server(args) => server::run(args),
+        Command::Client(args) => client::run(args),
+        Command::Rehearse(args) => rehearse::run(args),
+        Command::Air(args) => air::run(args),
+        Command::Secret(args) => secret::run(args),
+    }
 }
 
-pub fn run(_command: Command) -> Result<()> {
-    Err(Error::Run("`server` and `client` are not built yet".into()))
+impl From<airsum_net::Error> for Error {
+    fn from(error: airsum_net::Error) -> Self {
+        match error {
+            airsum_net::Error::Invalid(text) => Self::Input(text),
+            other => Self::Run(other.to_string()),
+        }
+    }
 }

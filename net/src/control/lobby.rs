@@ -1,0 +1,84 @@
+//! Admission. It runs beside the rounds, so a client that is slow to get ready holds nobody up.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Sender;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::{Answer, Order};
+use crate::line::Pulse;
+use crate::{Error, Line, Result};
+
+/// A client that is ready for rounds.
+pub(super) struct Seat {
+    pub id: usize,
+    pub examples: usize,
+    pub line: Line<Order, Answer>,
+}
+
+pub(super) struct Lobby {
+    pub experiment: String,
+    pub clients: usize,
+    pub timeout: Duration,
+    pub arrivals: Sender<Seat>,
+    /// The line that last took each number.
+    pub claims: Mutex<BTreeMap<usize, Pulse>>,
+    pub is_over: AtomicBool,
+}
+
+impl Lobby {
+    pub fn attend(&self, mut line: Line<Order, Answer>) {
+        match self.admit(&mut line) {
+            Ok((id, examples)) => drop(self.arrivals.send(Seat { id, examples, line })),
+            Err(error) => {
+                tracing::warn!("{} did not join: {error}", line.peer());
+                line.refuse(&error);
+            }
+        }
+    }
+
+    /// Whether any client is connected, or on its way in.
+    pub fn is_occupied(&self) -> bool {
+        self.claims().values().any(Pulse::beats)
+    }
+
+    fn admit(&self, line: &mut Line<Order, Answer>) -> Result<(usize, usize)> {
+        let out_of_turn = || Error::Lost("it spoke out of turn".into());
+        let Answer::Hello(id) = line.receive_within(Instant::now(), self.timeout)? else {
+            return Err(out_of_turn());
+        };
+        self.claim(id, line.pulse())?;
+        if self.is_over.load(Ordering::Relaxed) {
+            return Ok((id, 0));
+        }
+        line.send(&Order::Welcome(self.experiment.clone()));
+        match line.receive()? {
+            Answer::Ready(0) => Err(Error::Invalid(format!("client {id} has no examples"))),
+            Answer::Ready(examples) => Ok((id, examples)),
+            _ => Err(out_of_turn()),
+        }
+    }
+
+    fn claim(&self, id: usize, pulse: Pulse) -> Result<()> {
+        if id >= self.clients {
+            return Err(Error::Invalid(format!(
+                "--id is {id}, and the experiment has clients 0 to {}; give one of those, or raise the server's --clients",
+                self.clients - 1
+            )));
+        }
+        let mut claims = self.claims();
+        // The holder may be this very client before a crash, which keep-alives will soon show.
+        if claims.get(&id).is_some_and(Pulse::beats) {
+            return Err(Error::Lost(format!(
+                "client {id} is already connected; give each client its own --id"
+            )));
+        }
+        claims.insert(id, pulse);
+        Ok(())
+    }
+
+    fn claims(&self) -> MutexGuard<'_, BTreeMap<usize, Pulse>> {
+        self.claims.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
