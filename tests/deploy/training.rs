@@ -1,0 +1,148 @@
+//! Runs in which nothing goes wrong.
+
+use std::fmt::Write;
+use std::fs;
+
+use rand::{Rng, SeedableRng};
+use serde_json::Value;
+
+use crate::lab::{Lab, assert_learned, number};
+
+fn keys(document: &Value) -> Vec<&String> {
+    document.as_object().unwrap().keys().collect()
+}
+
+#[test]
+fn four_clients_train_the_digits_as_one_process_does() {
+    let lab = Lab::new();
+    let mut air = lab.air("--clients 4");
+    let mut server = lab.server("--clients 4");
+    let mut clients = lab.clients(4, "");
+    let (apart, log) = lab.finish(&mut server, 100);
+    let together = lab
+        .start("train --clients 4 --clients-per-round 4 --out one --json")
+        .json();
+
+    assert_learned(&apart);
+    let gap = number(&apart["final_accuracy"]) - number(&together["final_accuracy"]);
+    assert!(gap.abs() <= 0.01, "{apart} against {together}");
+    assert_eq!(keys(&apart), keys(&together));
+    assert_eq!(keys(&log[0]), keys(&lab.rounds("one")[0]));
+    assert!(log.iter().all(|round| round["snr_db"].is_null()));
+    assert!(number(&log[99]["estimated_snr_db"]) > 5.0);
+    let experiment = |run: &str| fs::read_to_string(lab.path(run).join("experiment.toml")).unwrap();
+    assert_eq!(experiment("run"), experiment("one"));
+    for entry in fs::read_dir(lab.path("one")).unwrap() {
+        assert!(lab.path("run").join(entry.unwrap().file_name()).exists());
+    }
+    for client in &mut clients {
+        assert_eq!(client.json()["rounds"], 100);
+        assert!(!client.log().contains("warning"), "{}", client.log());
+    }
+    air.exits_with(0);
+    assert!(!server.log().contains("lost"), "{}", server.log());
+}
+
+#[test]
+fn each_round_draws_k_of_the_clients() {
+    let lab = Lab::new();
+    let _air = lab.air("awgn --clients 3");
+    let mut server = lab.server("--clients 3 --clients-per-round 2 --rounds 12");
+    let mut clients = lab.clients(3, "");
+    let (result, _) = lab.finish(&mut server, 12);
+    let rounds: Vec<f64> = clients
+        .iter_mut()
+        .map(|client| number(&client.json()["rounds"]))
+        .collect();
+    assert_eq!(rounds.iter().sum::<f64>(), 24.0);
+    assert!(
+        rounds.iter().all(|count| (1.0..12.0).contains(count)),
+        "{rounds:?}"
+    );
+    assert_eq!(result["dropped_uploads"], 0);
+}
+
+/// Rows in which the feature of the label stands out.
+fn table(labels: &[usize], rows: usize) -> String {
+    let mut random = rand::rngs::StdRng::seed_from_u64(rows as u64);
+    let mut text = String::from("a,b,c,d,label\n");
+    for &label in labels.iter().cycle().take(rows) {
+        for feature in 0..4 {
+            let value = f64::from(feature == label) + random.random_range(-0.3..0.3);
+            write!(text, "{value:.3},").unwrap();
+        }
+        writeln!(text, "{label}").unwrap();
+    }
+    text
+}
+
+#[test]
+fn clients_train_on_tables_of_their_own() {
+    let lab = Lab::new();
+    // No client sees all the classes, so only their sum can score well.
+    fs::write(lab.path("0.csv"), table(&[0, 1], 60)).unwrap();
+    fs::write(lab.path("1.csv"), table(&[2, 3], 80)).unwrap();
+    fs::write(lab.path("test.csv"), table(&[0, 1, 2, 3], 100)).unwrap();
+    let _air = lab.air("--clients 2");
+    let mut server =
+        lab.server("--clients 2 --rounds 30 --snr-db 20 --set data.set=table --test-data test.csv");
+    lab.relay.grant(usize::MAX);
+    lab.client(0, "").fails(2, "--data");
+    let _clients = [lab.client(0, "--data 0.csv"), lab.client(1, "--data 1.csv")];
+    let (result, _) = lab.finish(&mut server, 30);
+    assert!(number(&result["final_accuracy"]) > 0.9, "{result}");
+    assert!(server.log().contains("with 80 examples"));
+}
+
+#[cfg(target_os = "linux")]
+mod rehearsal {
+    use super::*;
+    use crate::lab::{Process, signal, wait_for};
+
+    /// The processes that a rehearsal says it has started.
+    fn children(rehearsal: &Process) -> Vec<u32> {
+        let id = |line: &str| line.split_once(" is process ")?.1.parse().ok();
+        rehearsal.log().lines().filter_map(id).collect()
+    }
+
+    /// A process that has ended has no folder to be in, even before it is reaped.
+    fn runs_in(lab: &Lab, process: u32) -> bool {
+        fs::read_link(format!("/proc/{process}/cwd")).ok() == lab.path("").canonicalize().ok()
+    }
+
+    #[test]
+    fn it_trains_with_the_experiments_air_and_ends_its_children() {
+        let lab = Lab::new();
+        let flags = "--clients 2 --clients-per-round 2 --rounds 10 --seed 5 --air free-running \
+                     --set link.carrier_hz=2.4e9 --json";
+        let mut rehearsal = lab.start(&format!("rehearse {flags}"));
+        let (apart, together) = (
+            rehearsal.json(),
+            lab.start(&format!("train {flags}")).json(),
+        );
+        let ratio = number(&apart["final_loss"]) / number(&together["final_loss"]);
+        assert!((ratio - 1.0).abs() < 0.02, "{apart} against {together}");
+        let children = children(&rehearsal);
+        assert_eq!(children.len(), 3);
+        assert!(!children.iter().any(|&child| runs_in(&lab, child)));
+    }
+
+    #[test]
+    fn its_children_end_when_it_is_killed() {
+        let lab = Lab::new();
+        let rehearsal = lab.start("rehearse --clients 2 --rounds 20000 --out run");
+        lab.run_past(1);
+        let mut left = children(&rehearsal);
+        assert_eq!(
+            left.iter().filter(|&&child| runs_in(&lab, child)).count(),
+            3
+        );
+        drop(rehearsal);
+        wait_for(|| {
+            left.retain(|&child| runs_in(&lab, child));
+            left.is_empty()
+        });
+        left.iter().for_each(|&child| signal(child, "KILL"));
+        assert!(left.is_empty(), "{left:?} lived on");
+    }
+}
