@@ -152,7 +152,11 @@ impl From<Status> for Error {
                 text.rsplit_once(": found ").map_or(&*text, |parts| parts.1)
             )),
             Code::Unimplemented => Self::Invalid("it is not airsum; check the address".into()),
-            _ => Self::Lost(format!("the connection broke: {}", root_cause(&status))),
+            _ => {
+                // A missed keep-alive shows as a broken pipe, so the cause would mislead.
+                tracing::debug!("a line ended: {}", root_cause(&status));
+                Self::Lost("the connection broke or fell silent".into())
+            }
         }
     }
 }

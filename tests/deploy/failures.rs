@@ -119,7 +119,8 @@ fn a_server_without_clients_gives_up_and_keeps_its_rounds() {
     lab.client(0, "--wait 0.2s").fails(1, "gave up");
     let mut server = lab.server("--resume");
     let _client = lab.client(0, "");
-    let (_, log) = lab.finish(&mut server, 20);
+    let (result, log) = lab.finish(&mut server, 20);
+    assert_eq!(result["dropped_uploads"], 0);
     assert_eq!(log[..before.len()], before);
 }
 

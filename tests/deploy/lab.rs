@@ -28,8 +28,12 @@ impl Process {
         fs::read_to_string(self.stem.with_extension("err")).unwrap()
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn signal(&self, name: &str) {
-        signal(self.child.id(), name);
+        signal(self.id(), name);
     }
 
     /// Waits for its end, checks its exit status, and gives its standard output.

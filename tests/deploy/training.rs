@@ -145,4 +145,37 @@ mod rehearsal {
         left.iter().for_each(|&child| signal(child, "KILL"));
         assert!(left.is_empty(), "{left:?} lived on");
     }
+
+    fn resident_kib(process: u32) -> f64 {
+        let status = fs::read_to_string(format!("/proc/{process}/status")).unwrap();
+        let line = status
+            .lines()
+            .find(|line| line.starts_with("VmRSS:"))
+            .unwrap();
+        line.split_whitespace().nth(1).unwrap().parse().unwrap()
+    }
+
+    #[test]
+    #[ignore = "takes a minute or two of CPU"]
+    fn memory_is_flat_over_5000_rounds() {
+        let lab = Lab::new();
+        let rehearsal =
+            lab.start("rehearse --clients 2 --rounds 20000 --power-law equal --out run");
+        let mut sizes = Vec::new();
+        for round in (500..=5000).step_by(500) {
+            assert!(wait_for(|| {
+                std::thread::sleep(std::time::Duration::from_millis(500));
+                lab.logged() >= round
+            }));
+            let processes = std::iter::once(rehearsal.id()).chain(children(&rehearsal));
+            sizes.push(processes.map(resident_kib).collect::<Vec<_>>());
+            println!(
+                "round {round}: server, air and clients hold {:?} KiB",
+                sizes.last().unwrap()
+            );
+        }
+        for (early, late) in sizes[1].iter().zip(&sizes[9]) {
+            assert!(late - early < 2048.0, "{sizes:?}");
+        }
+    }
 }

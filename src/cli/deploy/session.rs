@@ -25,6 +25,8 @@ use crate::{Error, Experiment, Result};
 
 /// How often a server that waits looks around.
 const GLANCE: Duration = Duration::from_millis(50);
+/// How often one round starts again after losing all its clients, before it is logged as empty.
+const MOST_OUTAGES: u32 = 3;
 
 #[derive(clap::Args)]
 pub struct SessionFlags {
@@ -159,10 +161,18 @@ impl Session {
 
     fn train(&mut self, hosts: &mut Hosts) -> Result<()> {
         let mut progress = Progress::new(self.fedavg.training().rounds as u64, "rounds");
-        let mut status = Status::default();
+        let (mut status, mut outages) = (Status::default(), 0);
         while let Some(order) = self.ledger.order() {
             self.gather(hosts, self.flags.min_clients, || Ok(()))?;
             let (model, outcome) = hosts.round(&self.fedavg, &self.data, &self.model, &order)?;
+            // An outage that took every client says nothing of the link, so the round runs again.
+            let is_away = |&client: &usize| hosts.fleet.examples(client).is_none();
+            let is_outage = outcome.uplink.is_err() && outcome.clients.iter().all(is_away);
+            if is_outage && outages < MOST_OUTAGES {
+                outages += 1;
+                continue;
+            }
+            outages = 0;
             let record = self.ledger.close(&order, &outcome)?;
             self.model = model;
             self.journal.append(&record)?;
