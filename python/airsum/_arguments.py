@@ -1,0 +1,70 @@
+"""Checks of plain arguments, with errors that name them."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def whole(name: str, value: object, least: int, most: int = 2**31) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} is {value!r}; give a whole number")
+    if not least <= int(value) <= most:
+        bound = f"at least {least}" if int(value) < least else f"at most {most}"
+        raise ValueError(f"{name} is {value}; it must be {bound}")
+    return int(value)
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} is {value!r}; give a number")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} is {value}; it must be finite")
+    return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {value!r}; give True or False")
+    return bool(value)
+
+
+def one_of(name: str, value: object, *choices: str) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} is {value!r}; use {' or '.join(map(repr, choices))}")
+
+
+def listed(value: Any) -> Any:
+    """Turns what NumPy and PyTorch call numbers into Python's."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def checked_weights(weights: Iterable[float] | None, models: int) -> list[float]:
+    if weights is None:
+        return [1.0] * models
+    values = listed(weights)
+    if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
+        raise TypeError(f"weights is {weights!r}; give a list with a number for each model")
+    found = [number(f"weight {k}", listed(value)) for k, value in enumerate(values)]
+    if len(found) != models:
+        raise ValueError(f"there are {len(found)} weights for {models} models; give one for each")
+    if min(found) < 0:
+        raise ValueError(f"weight {found.index(min(found))} is {min(found)}; none may be negative")
+    if not 1e-300 < sum(found) < math.inf:
+        raise ValueError(f"the weights add up to {sum(found)}; the sum must be positive and finite")
+    return found
+
+
+def keywords_json(keywords: Mapping[str, object]) -> str:
+    """The keywords that are not None, for the native module to check by name."""
+    given = {key: listed(value) for key, value in keywords.items() if value is not None}
+    for key, value in given.items():
+        if isinstance(value, float):
+            number(key, value)
+        words = isinstance(value, list | tuple) and all(isinstance(word, str) for word in value)
+        if not (words or isinstance(value, str | int | float)):
+            raise TypeError(f"{key} is {value!r}; give a number, a string or a list of strings")
+    return json.dumps(given)

@@ -1,0 +1,256 @@
+"""The link on models."""
+
+import inspect
+import json
+import os
+import threading
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native, _results
+from ._arguments import checked_weights, flag, keywords_json, number, whole
+from ._models import Layout, each_model
+from ._power import Direction, Schedule
+from ._results import Aggregate, Broadcast, Model
+from ._tensors import keep_positive
+
+_NOTABLE_SHORTFALL_DB = 0.25
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class LinkWarning(UserWarning):
+    """The link gave a result, but left out a client or missed the gain asked."""
+
+
+class _Ask(NamedTuple):
+    round: int
+    snr_db: float
+    power: float
+    repeats: int
+
+
+class Link:
+    """An uplink and a downlink between a server and its clients.
+
+    A model is an array or a tensor of PyTorch, or lists and dicts of them, such as a state dict.
+    Results keep its structure, shapes, types and device. Floats are sent as float32, and each
+    tensor has its own scale.
+
+    The nth `aggregate` and the nth `broadcast` belong to round n, from which fading and noise
+    follow. Calls release the GIL. One link serves one call at a time.
+
+    Args:
+        air: `noise-free`, `additive`, a scenario's name, or a scenario or hardware file.
+        snr_db: Each client's SNR at equal power and one transmission.
+        seed: The same seed and calls give the same bytes.
+        downlink_snr_db: The downlink's SNR, if it differs.
+        schedule: The power law. Without one, every round has equal power.
+        allow_transmit: Lets real radios transmit even if their file does not.
+
+    The other keywords are the `[link]` table of an experiment. One left out comes from the air's
+    file, or is the default.
+
+    Raises:
+        TypeError, ValueError: From any method, for input that cannot work.
+        RuntimeError: From any method, if a radio fails or no client gets through.
+    """
+
+    def __init__(
+        self,
+        air: str | os.PathLike[str] = "indoor",
+        snr_db: float = 10.0,
+        seed: int = 0,
+        *,
+        downlink_snr_db: float | None = None,
+        schedule: Schedule | None = None,
+        allow_transmit: bool = False,
+        mapping: Literal["auto", "complex", "real", "non-coherent"] | None = None,
+        downlink: Literal["auto", "air", "wired"] | None = None,
+        truncation: float | None = None,
+        without: Sequence[str] | None = None,
+        **options: float | str | None,
+    ) -> None:
+        if not isinstance(air, str | os.PathLike):
+            raise TypeError(f"air is {air!r}; give a scenario's name or a file's path")
+        if not isinstance(schedule, Schedule | None):
+            raise TypeError(f"schedule is {schedule!r}; give an airsum.Schedule(law, rounds)")
+        if "power_law" in options:
+            raise TypeError("a power law is given as schedule=airsum.Schedule(law, rounds)")
+        self._air, self._seed = os.fspath(air), whole("seed", seed, 0, 2**64 - 1)
+        self._schedule, self._snr_db = schedule, _checked_snr("snr_db", snr_db)
+        self._downlink_snr_db = self._snr_db
+        if downlink_snr_db is not None:
+            self._downlink_snr_db = _checked_snr("downlink_snr_db", downlink_snr_db)
+        named = {"mapping": mapping, "downlink": downlink, "truncation": truncation}
+        table = keywords_json({**named, "without": without, **options})
+        self._link: _native.Link | None = _native.Link(
+            self._air, self._seed, table, flag("allow_transmit", allow_transmit)
+        )
+        balance = schedule is not None and schedule.balance_energy
+        self._up = Direction(schedule.uplink if schedule else None, balance)
+        self._down = Direction(schedule.downlink if schedule else None, balance)
+        self._lock, self._told_shortfall = threading.Lock(), False
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """The power law that the link follows."""
+        return self._schedule
+
+    def aggregate(
+        self,
+        arrays: Iterable[Model],
+        weights: Iterable[float] | None = None,
+        *,
+        round: int | None = None,
+        power: float | None = None,
+        repeats: int | None = None,
+        record: str | os.PathLike[str] | None = None,
+    ) -> Aggregate[Model]:
+        """Sums the clients' models in the air, and returns their weighted mean with its SNR.
+
+        Integer and boolean tensors are averaged exactly and rounded. Running variances, which are
+        known by their names, are kept above the deviation of their noise.
+
+        Args:
+            arrays: A model for each client, or an array with a row for each.
+            weights: Equal by default. They need not add up to 1.
+            round: Counted from 1. By default, one more than in the last call.
+            power: Against equal power, on a link without a schedule.
+            repeats: How often the payload is sent, likewise.
+            record: A new folder for the received samples, as SigMF.
+        """
+        models = each_model(arrays)
+        layout = Layout(models[0], "model 0")
+        rows = [layout.values]
+        rows += [layout.read(model, f"model {k}") for k, model in enumerate(models[1:], 1)]
+        weights = checked_weights(weights, len(rows))
+        described = [(form.name, form.kind) for form in layout.forms]
+        parts = [[flat if flat.dtype.kind == "f" else flat.tobytes() for flat in r] for r in rows]
+        with self._turn(self._up, self._snr_db, round, power, repeats) as (link, ask):
+            link.check(ask, layout.parameters, len(rows))
+            try:
+                floats, exact, text = link.aggregate(described, parts, weights, ask, record)
+            except ValueError:
+                # The link finds a NaN on its way. Only then is it worth a search for its tensor.
+                for k, row in enumerate(rows):
+                    layout.refuse_non_finite(row, f"model {k}")
+                raise
+            measured = ask._asdict() | json.loads(text)
+            self._up.book(ask.round, measured["cost"]["payload_energy"])
+        measured["mean"] = layout.build(layout.split(floats, exact))
+        treated = zip(layout.forms, measured["treatments"], strict=True)
+        measured["tensor_snr_db"] = {f.name: how["snr_db"] for f, how in treated if f.is_float}
+        result = _results.uplink(measured)
+        self._tell_shortfall("uplink", result)
+        for client, reason in result.dropped.items():
+            _warn(f"model {client} is not in the mean: {reason}")
+        return result
+
+    def broadcast(
+        self,
+        model: Model,
+        clients: int = 1,
+        *,
+        round: int | None = None,
+        power: float | None = None,
+        repeats: int | None = None,
+    ) -> Broadcast[Model]:
+        """Sends a model through the air, and returns each client's unbiased estimate of it.
+
+        Integer and boolean tensors are copied, and running variances kept positive. The keywords
+        are those of `aggregate`.
+        """
+        layout, clients = Layout(model, "the model"), whole("clients", clients, 1)
+        layout.refuse_non_finite(layout.values, "the model")
+        tensors = list(zip(layout.forms, layout.values, strict=True))
+        floats = [values for form, values in tensors if form.is_float]
+        with self._turn(self._down, self._downlink_snr_db, round, power, repeats) as (link, ask):
+            vectors, text = link.broadcast(floats, clients, ask)
+            measured = ask._asdict() | json.loads(text)
+            self._down.book(ask.round, measured["cost"]["payload_energy"])
+        exact = [b"" if form.is_float else values.tobytes() for form, values in tensors]
+        rows = [layout.split(vector, exact) for vector in vectors]
+        for t, (form, values) in enumerate(tensors):
+            if form.is_variance and (values >= 0).all():
+                _, variance = _native.moments(values)
+                for row, ratio in zip(rows, measured["noise_ratios"], strict=True):
+                    keep_positive(form, row[t], variance * ratio)
+        for row in rows:
+            if not all(np.isfinite(values).all() for values in row):
+                raise RuntimeError("the noise took the model beyond float32; raise the SNR")
+        result = _results.downlink(measured | {"models": [layout.build(row) for row in rows]})
+        self._tell_shortfall("downlink", result)
+        return result
+
+    def close(self) -> None:
+        """Releases the radios now, rather than when the link is collected."""
+        with self._lock:
+            self._link = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Link(air={self._air!r}, snr_db={self._snr_db}, seed={self._seed})"
+
+    def __getstate__(self) -> None:
+        raise TypeError("a Link holds radios and cannot be copied; open one in each process")
+
+    @contextmanager
+    def _turn(
+        self,
+        direction: Direction,
+        snr_db: float,
+        round: int | None,
+        power: float | None,
+        repeats: int | None,
+    ) -> Iterator[tuple[_native.Link, _Ask]]:
+        with self._lock:
+            if self._link is None:
+                raise ValueError("the link is closed")
+            round = direction.last_round + 1 if round is None else whole("round", round, 1)
+            ask = _Ask(round, snr_db, *direction.allocation(round, power, repeats))
+            try:
+                yield self._link, ask
+            except RuntimeError:
+                # The round was on the air, so the next call gets new fading.
+                direction.book(round, 0.0)
+                raise
+
+    def _tell_shortfall(self, direction: str, result: Aggregate[Any] | Broadcast[Any]) -> None:
+        if result.shortfall_db > _NOTABLE_SHORTFALL_DB and not self._told_shortfall:
+            self._told_shortfall = True
+            _warn(
+                f"round {result.round}: the {direction} fell {result.shortfall_db:.1f} dB short of "
+                "the gain asked; lower the SNR or add repeats. Later rounds show it in shortfall_db"
+            )
+
+
+def replay(folder: str | os.PathLike[str]) -> NDArray[np.float32]:
+    """Runs the receiver on a recording, and returns the mean's float tensors as one vector."""
+    return np.frombuffer(_native.replay(folder), np.float32)
+
+
+def _checked_snr(name: str, snr_db: float) -> float:
+    checked = number(name, snr_db)
+    try:
+        _native.Link.check(_Ask(1, checked, 1.0, 1), 1, 1)
+    except ValueError as error:
+        raise ValueError(str(error).replace("snr_db", name)) from None
+    return checked
+
+
+def _warn(text: str) -> None:
+    """Warns at the line that called into the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, LinkWarning, stacklevel=level)

@@ -1,0 +1,165 @@
+"""The runs of a sweep: what each task is given, and where its result goes."""
+
+import hashlib
+import itertools
+import json
+import math
+import os
+import re
+import tempfile
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._arguments import listed, whole
+
+_MARKER = "sweep.json"
+_VERSION = 1
+_MOST_RUNS = 100_000
+_LONGEST_NAME = 120
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run, with all that a worker needs for it."""
+
+    name: str
+    """Its folder, within the sweep's."""
+    varied: dict[str, Any]
+    seed: int
+    arguments: list[str]
+    files: dict[str, bytes]
+    air_file: Path | None
+
+    def _marker(self) -> dict[str, Any]:
+        digests = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
+        return {"version": _VERSION, "arguments": self.arguments, "sha256": digests}
+
+    def is_done(self, out: Path) -> bool:
+        """Whether `out` holds this run. Anything else in its place is refused."""
+        folder = out / self.name
+        if not folder.exists():
+            return False
+        try:
+            found = json.loads((folder / _MARKER).read_bytes())
+            is_newer = found["version"] > _VERSION
+        except (OSError, ValueError, KeyError, TypeError):
+            raise ValueError(f"{folder} is not a run of a sweep; choose another folder") from None
+        if is_newer:
+            raise ValueError(f"{folder} was written by a newer airsum; upgrade")
+        if found != self._marker():
+            raise ValueError(f"{folder} holds a run with other settings; choose another folder")
+        return True
+
+    def store(self, out: Path, files: Mapping[str, bytes]) -> None:
+        """Writes the run's folder whole or not at all."""
+        files = {**files, _MARKER: json.dumps(self._marker()).encode()}
+        if self.air_file is not None:
+            # The worker stored its own scratch path, by which a report would tell seeds apart.
+            line = f"air = {json.dumps(str(self.air_file), ensure_ascii=False)}".encode()
+            stored = files["experiment.toml"]
+            files["experiment.toml"] = re.sub(rb"(?m)^air = .*$", lambda _: line, stored, count=1)
+        folder = out / self.name
+        folder.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as scratch:
+            partial = Path(scratch, folder.name)
+            partial.mkdir()
+            for name, contents in files.items():
+                (partial / Path(name).name).write_bytes(contents)
+            partial.rename(folder)
+
+
+def expand(
+    experiment: str,
+    vary: Mapping[str, Iterable[Any]],
+    fixed: Mapping[str, Any],
+    seeds: int | Iterable[int],
+    check: Callable[[list[str]], None],
+) -> list[Job]:
+    """The grid's jobs. `check` sees each combination's arguments as they read on the driver."""
+    axes = {key: _axis(key, values) for key, values in vary.items()}
+    if "seed" in axes or "seed" in fixed:
+        raise ValueError("give the seeds as seeds, not as a setting")
+    if twice := axes.keys() & fixed.keys():
+        raise ValueError(f"{min(twice)} is both varied and fixed")
+    if not isinstance(seeds, Iterable):
+        seeds = range(whole("seeds", seeds, 1, _MOST_RUNS))
+    seeds = [whole("a seed", seed, 0, 2**63 - 1) for seed in _axis("seeds", seeds)]
+    if (total := len(seeds) * math.prod(map(len, axes.values()))) > _MOST_RUNS:
+        raise ValueError(f"the grid has {total} runs, and a sweep takes {_MOST_RUNS}")
+
+    jobs = []
+    for values in itertools.product(*axes.values()):
+        varied = dict(zip(axes, values, strict=True))
+        settings = {key: _text(value) for key, value in {**fixed, **varied}.items()}
+        check([*_assignments(settings), "--", experiment])
+        arguments, files, air_file = _pack(experiment, settings)
+        for seed in seeds:
+            name, seeded = f"{_folder(varied)}/seed-{seed}", [*arguments, f"--seed={seed}"]
+            jobs.append(Job(name, varied, seed, seeded, files, air_file))
+    return jobs
+
+
+def _axis(key: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise TypeError(f"{key} is {values!r}; give a list of values")
+    axis = [listed(value) for value in values]
+    if not axis or len({_text(value) for value in axis}) != len(axis):
+        raise ValueError(f"{key} is {axis}; give at least one value, and each only once")
+    return axis
+
+
+def _text(value: Any) -> str:
+    """A value as `--set` reads it: TOML, in which a string needs no quotes."""
+    if value is None:
+        return ""
+    if isinstance(value, str | os.PathLike):
+        return str(os.fspath(value))
+    return json.dumps(value, default=lambda item: item.tolist())
+
+
+def _assignments(settings: Mapping[str, str]) -> list[str]:
+    return [f"--set={key}={value}" for key, value in settings.items()]
+
+
+def _folder(varied: Mapping[str, Any]) -> str:
+    full = ",".join(f"{key}={_text(value)}" for key, value in varied.items()) or "runs"
+    safe = re.sub(r"[^\w.,=+-]", "_", full, flags=re.ASCII)[:_LONGEST_NAME]
+    return safe if safe == full else f"{safe}-{hashlib.sha256(full.encode()).hexdigest()[:8]}"
+
+
+def _pack(
+    experiment: str, settings: dict[str, str]
+) -> tuple[list[str], dict[str, bytes], Path | None]:
+    """The arguments and files with which a run works in an empty folder, and its air's file."""
+    files: dict[str, bytes] = {}
+    paths: dict[str, tuple[Path, str]] = {}
+    if (file := Path(experiment)).is_file():
+        experiment = "experiment.toml"
+        files[experiment] = file.read_bytes()
+        table = _toml(files[experiment])
+        paths["air"] = file.parent, table.get("air", "")
+        paths["data.path"] = file.parent, table.get("data", {}).get("path", "")
+    paths |= {key: (Path(), settings[key]) for key in ("air", "data.path") if key in settings}
+    found = {key: (folder / name).resolve() for key, (folder, name) in paths.items() if name}
+
+    settings, air_file = dict(settings), found.get("air")
+    if air_file is not None and air_file.is_file():
+        settings["air"], files["air.toml"] = "air.toml", air_file.read_bytes()
+    else:
+        air_file = None
+    if "data.path" in found:
+        settings["data.path"] = str(found["data.path"])
+    return [experiment, *_assignments(dict(sorted(settings.items())))], files, air_file
+
+
+def _toml(contents: bytes) -> dict[str, Any]:
+    if contents[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        encoding = "utf-16"
+    elif 0 in contents[:2]:
+        encoding = "utf-16-le" if contents[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    return tomllib.loads(re.sub(r"\r\n?", "\n", contents.decode(encoding)))

@@ -1,0 +1,75 @@
+import json
+import os
+import socket
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+# Before any test imports Flower or Ray, and for every process that they start.
+os.environ.pop("RAY_ADDRESS", None)
+os.environ.update(
+    FLWR_TELEMETRY_ENABLED="0",
+    FLWR_DISABLE_UPDATE_CHECK="1",
+    RAY_USAGE_STATS_ENABLED="0",
+    # Ray then binds to loopback, rather than asking for its address on the way to the internet.
+    RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
+)
+
+# Linux puts one of each, down and unrouted, into every new namespace once its module is loaded.
+TUNNEL_STUBS = {"sit0", "tunl0", "ip6tnl0", "gre0", "gretap0", "erspan0", "ip_vti0", "ip6_vti0"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--torch", action="store_true", help="run the tests that need PyTorch")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("torch") and not item.config.getoption("--torch"):
+        pytest.skip("needs --torch")
+    if item.get_closest_marker("isolated"):
+        others = {name for _, name in socket.if_nameindex()} - TUNNEL_STUBS - {"lo"}
+        if others:
+            pytest.fail(
+                f"Flower and Ray run only where there is nothing but loopback, and here is "
+                f"{', '.join(sorted(others))}; use scripts/test-python",
+                pytrace=False,
+            )
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FLWR_HOME", str(tmp_path / "flower-home"))
+
+
+@pytest.fixture(scope="session")
+def checkout():
+    return Path(__file__).resolve().parents[2]
+
+
+@pytest.fixture(scope="session")
+def airsum_bin():
+    if "AIRSUM_BIN" not in os.environ:
+        pytest.fail("set AIRSUM_BIN to the built command, or use scripts/test-python")
+    return os.environ["AIRSUM_BIN"]
+
+
+@pytest.fixture
+def command(airsum_bin):
+    """Runs the command with --json."""
+
+    def run(*arguments):
+        done = subprocess.run(
+            [airsum_bin, *map(str, arguments), "--json"], capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return run
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
