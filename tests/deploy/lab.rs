@@ -13,7 +13,7 @@ use crate::relay::Relay;
 
 /// Only a hang takes this long.
 const PATIENCE: Duration = Duration::from_secs(300);
-/// Less than the server sends in two rounds.
+/// Less than the server sends to four clients in two rounds.
 pub const STRIDE_BYTES: usize = 8000;
 
 /// A running `airsum`. Dropping it kills it with SIGKILL.
