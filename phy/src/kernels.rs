@@ -7,6 +7,53 @@ use crate::keys;
 
 const LANES: usize = 16;
 
+/// Runs an `#[inline(always)]` closure, compiled for the widest vectors that this processor has.
+/// The `FnOnce` bound matters: without it the closure sits behind a shim that is not inlined.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(work)
+}
+
+/// Values that start on a cache line, so that no vector register straddles two.
+pub(crate) struct Aligned(Vec<Line>);
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+struct Line([f32; LANES]);
+
+impl Aligned {
+    /// At least `len` zeros.
+    pub fn zeros(len: usize) -> Self {
+        Self(vec![Line([0.0; LANES]); len.div_ceil(LANES)])
+    }
+}
+
+impl std::ops::Deref for Aligned {
+    type Target = [f32];
+
+    fn deref(&self) -> &[f32] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
+impl std::ops::DerefMut for Aligned {
+    fn deref_mut(&mut self) -> &mut [f32] {
+        bytemuck::cast_slice_mut(&mut self.0)
+    }
+}
+
+/// Hints that `values` will be read soon.
+#[inline(always)]
+pub(crate) fn prefetch(values: &[f32]) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        for line in values.chunks(LANES) {
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(line.as_ptr().cast());
+        }
+    }
+    let _ = values;
+}
+
 struct Multiply<'a>(&'a mut [Complex32], &'a [Complex32]);
 
 impl WithSimd for Multiply<'_> {
@@ -61,7 +108,7 @@ pub fn correlate(values: &[Complex32], known: &[Complex32]) -> Complex32 {
 
 /// Adds `factor` times `values` to `sum`.
 pub fn add_scaled(sum: &mut [Complex32], values: &[Complex32], factor: Complex32) {
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             sum.iter_mut()
@@ -112,7 +159,7 @@ impl WithSimd for Limit<'_> {
 /// How many values of I or Q stand at a converter's full scale.
 pub fn count_clipped(samples: &[Complex32]) -> u32 {
     let rails: &[f32] = bytemuck::cast_slice(samples);
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || rails.iter().map(|rail| u32::from(rail.abs() >= 0.99)).sum(),
     )
@@ -120,7 +167,7 @@ pub fn count_clipped(samples: &[Complex32]) -> u32 {
 
 /// x ← x − ε·x*, which cancels a transmitter's image of relative size ε to first order.
 pub fn cancel_image(samples: &mut [Complex32], image: Complex32) {
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || samples.iter_mut().for_each(|x| *x -= image * x.conj()),
     );
@@ -130,7 +177,7 @@ pub fn cancel_image(samples: &mut [Complex32], image: Complex32) {
 pub fn dither(samples: &mut [Complex32], step: f32, key: u32) {
     let rails: &mut [f32] = bytemuck::cast_slice_mut(samples);
     let scale = step / 2f32.powi(32);
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for (i, rail) in rails.iter_mut().enumerate() {

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
 
+use crate::kernels::vectorised;
 use crate::keys;
 
 /// E|x| of a unit Gaussian, which spreading makes of any vector.
@@ -162,7 +163,7 @@ impl Scheme {
             } else {
                 1.0
             }) as f32;
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 row.iter_mut()

@@ -5,6 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::kernels::vectorised;
+
 /// A tensor shorter than this keeps its mean, which would say too much of its values.
 const SHORTEST_CENTRED: usize = 16;
 const LANES: usize = 32;
@@ -28,7 +30,7 @@ impl Moments {
         }
         // Measuring from a value inside the data keeps a large offset from cancelling the variance.
         let pivot = values[0];
-        let (sum, squares) = pulp::Arch::new().dispatch(
+        let (sum, squares) = vectorised(
             #[inline(always)]
             || sums_about(values, pivot),
         );
@@ -91,7 +93,7 @@ fn sums_about(values: &[f32], pivot: f32) -> (f64, f64) {
 
 /// Writes Σ weight·input to `out`, summed in `f64`. No input is shorter than `out`.
 pub fn weighted_sum(inputs: &[&[f32]], weights: &[f64], out: &mut [f32]) {
-    pulp::Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for (stretch, out) in out.chunks_mut(STRETCH).enumerate() {

@@ -11,6 +11,7 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 use serde::{Deserialize, Serialize};
 
+use crate::kernels::{self, Aligned, vectorised};
 use crate::keys;
 use crate::scaling::Affine;
 
@@ -57,7 +58,7 @@ struct Group {
     key: u64,
     /// The distance between rows in `cells`: the width, rounded up to whole vector registers.
     pitch: usize,
-    cells: Vec<f32>,
+    cells: Aligned,
 }
 
 impl Group {
@@ -81,7 +82,7 @@ impl Group {
             rows: 0..0,
             key: 0,
             pitch,
-            cells: vec![0.0; GROUP.min(runs) * pitch],
+            cells: Aligned::zeros(GROUP.min(runs) * pitch),
         }
     }
 
@@ -215,7 +216,7 @@ impl Spreader {
         if !group.rows.contains(&row) {
             group.select(row);
             let (key, norm) = (group.key as u32, (group.rows.len() as f64).sqrt());
-            Arch::new().dispatch(
+            vectorised(
                 #[inline(always)]
                 || {
                     group.for_stretches(
@@ -227,6 +228,10 @@ impl Spreader {
                 },
             );
             group.mix();
+        }
+        // Runs lie far apart, so the processor cannot foresee the next group's by itself.
+        if row % group.runs + GROUP < group.runs {
+            kernels::prefetch(&values[group.run(row + GROUP)]);
         }
         let (first, second) = group.rotated(row);
         out[..first.len()].copy_from_slice(first);
@@ -295,7 +300,7 @@ impl Despreader {
             row < group.runs,
             row + group.runs >= group.spreading.rows(),
         );
-        Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 group.for_stretches(
