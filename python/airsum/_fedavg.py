@@ -80,8 +80,12 @@ class FedAvg:
         sent = _copy(layout.values)
         self._open = self.uplink = self.downlink = None
         if self._downlink_noise:
-            # Without names the link floors no variance, which has to wait for the rescaling.
-            downlink = self._link.broadcast(sent, clients, round=number)
+            try:
+                # Without names the link floors no variance, which has to wait for the rescaling.
+                downlink = self._link.broadcast(sent, clients, round=number)
+            except RuntimeError:
+                self._last_round = number
+                raise
             rows, ratios = list(downlink.models), list(downlink.noise_ratios)
             self._rescale_at_clients(layout, rows, ratios)
         else:

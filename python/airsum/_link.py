@@ -171,6 +171,8 @@ class Link:
         floats = [values for form, values in tensors if form.is_float]
         with self._turn(self._down, self._downlink_snr_db, round, power, repeats) as (link, ask):
             vectors, text = link.broadcast(floats, clients, ask)
+            if not all(np.isfinite(np.frombuffer(each, np.float32)).all() for each in vectors):
+                raise RuntimeError("the noise took the model beyond float32; raise the SNR")
             measured = ask._asdict() | json.loads(text)
             self._down.book(ask.round, measured["cost"]["payload_energy"])
         exact = [b"" if form.is_float else values.tobytes() for form, values in tensors]
@@ -180,9 +182,6 @@ class Link:
                 _, variance = _native.moments(values)
                 for row, ratio in zip(rows, measured["noise_ratios"], strict=True):
                     keep_positive(form, row[t], variance * ratio)
-        for row in rows:
-            if not all(np.isfinite(values).all() for values in row):
-                raise RuntimeError("the noise took the model beyond float32; raise the SNR")
         result = _results.downlink(measured | {"models": [layout.build(row) for row in rows]})
         self._tell_shortfall("downlink", result)
         return result

@@ -97,6 +97,15 @@ def test_a_failed_node_leaves_the_others_paired_with_what_they_heard():
     np.testing.assert_allclose(result.arrays["w"].numpy(), expected, atol=1e-3)
 
 
+def test_a_run_outlasts_four_rounds_without_any_client_but_not_five():
+    fault = 'kind = "absent"\nburst = 0\nonwards = true'
+    Path("air.toml").write_text(f'base = "awgn"\n[[clients.faults]]\n{fault}')
+    strategy = AirFedAvg("air.toml", downlink_noise=False, fraction_evaluate=0)
+    assert metric(train(strategy, 4), "air/dropped").tolist() == [4] * 4
+    with pytest.raises(RuntimeError, match="no client got through"):
+        train(strategy, 5)
+
+
 def test_bad_settings_and_a_diverged_node_are_named():
     with pytest.raises(ValueError, match="law is 'square'"):
         AirFedAvg(power_law="square")

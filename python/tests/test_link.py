@@ -90,6 +90,18 @@ def test_a_gain_out_of_reach_is_told_once(rng):
     assert min(result.shortfall_db for result in results) > 20
 
 
+def test_a_dead_client_is_left_out_with_a_warning(rng):
+    fault = 'kind = "absent"\nburst = 0\nonwards = true'
+    Path("air.toml").write_text(f'base = "awgn"\n[[client.0.faults]]\n{fault}')
+    link, inputs = airsum.Link("air.toml", snr_db=30), rng.normal(size=(3, 5000))
+    with pytest.warns(airsum.LinkWarning, match="model 0 is not in the mean"):
+        result = link.aggregate(inputs)
+    assert list(result.dropped) == [0]
+    assert snr_db(inputs[1:].mean(axis=0), result.mean) == pytest.approx(30, abs=1)
+    with pytest.raises(RuntimeError, match="no client got through"):
+        link.aggregate(inputs[:1])
+
+
 @pytest.mark.parametrize(
     ("arguments", "error", "text"),
     [

@@ -135,6 +135,14 @@ def test_without_noise_it_is_plain_averaging(rng):
     assert wired.downlink is None
 
 
+def test_a_failed_downlink_costs_only_its_round():
+    server = airsum.FedAvg(airsum.Link("additive", -100, schedule=airsum.Schedule("equal", 2)))
+    with pytest.raises(RuntimeError, match="beyond"):
+        server.send(np.linspace(-1e36, 1e36, 100), 2)
+    server.send(np.ones(100), 2)
+    assert server.downlink.round == 2
+
+
 def test_calls_out_of_order_are_refused():
     server = airsum.FedAvg(airsum.Link("additive"))
     with pytest.raises(RuntimeError, match="call send"):
