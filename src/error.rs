@@ -1,4 +1,4 @@
-//! The two ways in which airsum fails.
+//! The ways in which airsum fails.
 
 use airsum_flowgraphs::LinkError;
 
@@ -15,12 +15,16 @@ pub enum Error {
     /// Something failed while running. The command exits with 1.
     #[error("{0}")]
     Run(String),
+    /// No client got through in this round. The link still works, so the next round may succeed.
+    #[error("{0}")]
+    NoClients(String),
 }
 
 impl From<LinkError> for Error {
     fn from(error: LinkError) -> Self {
         match error {
             LinkError::Invalid(text) => Self::Input(text),
+            LinkError::NoClients(_) => Self::NoClients(error.to_string()),
             other => Self::Run(other.to_string()),
         }
     }
@@ -35,5 +39,15 @@ impl From<airsum_sim::SimError> for Error {
 impl From<airsum_radio::RadioError> for Error {
     fn from(error: airsum_radio::RadioError) -> Self {
         LinkError::from(error).into()
+    }
+}
+
+impl From<airsum_formats::Error> for Error {
+    fn from(error: airsum_formats::Error) -> Self {
+        if error.is_bad_input() {
+            Self::Input(error.to_string())
+        } else {
+            Self::Run(error.to_string())
+        }
     }
 }

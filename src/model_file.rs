@@ -32,16 +32,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Aggregate, Error, Link, Result, Transmission};
 
-impl From<airsum_formats::Error> for Error {
-    fn from(error: airsum_formats::Error) -> Self {
-        if error.is_bad_input() {
-            Self::Input(error.to_string())
-        } else {
-            Self::Run(error.to_string())
-        }
-    }
-}
-
 /// The mean of several models.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

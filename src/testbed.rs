@@ -90,7 +90,6 @@ impl Hardware {
     }
 
     /// Opens one radio alone, for a process on that radio's host.
-    #[allow(dead_code)]
     pub fn open_role(&self, role: Role, seed: u64, allow_transmit: bool) -> Result<Box<dyn Radio>> {
         Ok(self.testbed(seed, allow_transmit).open(&[role])?.remove(0))
     }

@@ -6,6 +6,7 @@
 
 pub mod beam;
 pub mod frame;
+mod hadamard;
 pub mod inversion;
 pub mod kernels;
 pub mod keys;

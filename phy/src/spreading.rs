@@ -1,19 +1,18 @@
 //! Interleaving, scrambling and spreading of a vector into rows, one for each payload symbol.
 //!
-//! The vector is cut into runs of one row's width. Row r takes run (stride·r + start) mod rows,
-//! with pseudo-random signs. Up to [`GROUP`] rows are then mixed by an orthonormal Hadamard
+//! The vector is cut into runs of one row's width, with pseudo-random signs. Each group of 32 rows
+//! takes runs from evenly across the vector, and is mixed by an orthonormal Hadamard
 //! transform, and each is rotated by an amount of its own. So every parameter rides on many
 //! subcarriers of many symbols, and any vector looks like steady noise. All of it is common to
 //! the senders, and new for each repeat.
 
 use std::ops::Range;
 
-use pulp::{Arch, Simd, WithSimd};
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::{self, Aligned, vectorised};
-use crate::keys;
 use crate::scaling::Affine;
+use crate::{hadamard, keys};
 
 /// The most rows that are mixed.
 const GROUP: usize = 32;
@@ -52,7 +51,6 @@ struct Group {
     ends: Vec<usize>,
     /// Rows in one repeat.
     runs: usize,
-    stride: usize,
     /// The rows that `cells` stands for, counted through all repeats.
     rows: Range<usize>,
     key: u64,
@@ -69,16 +67,11 @@ impl Group {
         };
         let ends = spreading.tensors.iter().scan(0, end).collect();
         let runs = spreading.parameters().div_ceil(spreading.width);
-        // A stride near the golden section puts any few successive rows evenly across the vector.
-        let stride = ((runs as f64 * 0.618).ceil() as usize..)
-            .find(|&s| coprime(s, runs))
-            .unwrap_or(1);
         let pitch = spreading.width.next_multiple_of(16);
         Self {
             spreading,
             ends,
             runs,
-            stride,
             rows: 0..0,
             key: 0,
             pitch,
@@ -95,11 +88,13 @@ impl Group {
         self.key = keys::mix(&[self.spreading.key, 3, repeat as u64]);
     }
 
-    /// The parameters that `row` takes before mixing.
+    /// The parameters that `row` takes before mixing. The next group takes the runs that follow
+    /// this group's, so that memory is read as a few steady streams.
     fn run(&self, row: usize) -> Range<usize> {
-        let run =
-            ((row % self.runs) as u64 * self.stride as u64 + (self.key >> 32)) % self.runs as u64;
-        let start = run as usize * self.spreading.width;
+        let (group, lane) = (row % self.runs / GROUP, row % self.runs % GROUP);
+        let run = lane * (self.runs / GROUP) + lane.min(self.runs % GROUP) + group;
+        let start =
+            (run + (self.key >> 32) as usize % self.runs) % self.runs * self.spreading.width;
         start..(start + self.spreading.width).min(self.ends[self.ends.len() - 1])
     }
 
@@ -137,68 +132,8 @@ impl Group {
 
     fn mix(&mut self) {
         let cells = &mut self.cells[..self.rows.len() * self.pitch];
-        Arch::new().dispatch(Hadamard {
-            cells,
-            rows: self.rows.len(),
-        });
+        hadamard::transform(cells, self.rows.len());
     }
-}
-
-fn coprime(mut a: usize, mut b: usize) -> bool {
-    while b > 0 {
-        (a, b) = (b, a % b);
-    }
-    a == 1
-}
-
-/// The unnormalised Walsh–Hadamard transform down each column.
-struct Hadamard<'a> {
-    cells: &'a mut [f32],
-    rows: usize,
-}
-
-impl WithSimd for Hadamard<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let cells = S::as_mut_simd_f32s(self.cells).0;
-        let mut gap = cells.len() / self.rows;
-        while gap < cells.len() {
-            gap *= match cells.len() / gap {
-                2 => butterflies::<S, 2>(simd, cells, gap),
-                4 | 16 => butterflies::<S, 4>(simd, cells, gap),
-                _ => butterflies::<S, 8>(simd, cells, gap),
-            };
-        }
-    }
-}
-
-/// Transforms every `RADIX` registers that lie `gap` apart, and gives `RADIX`.
-#[inline(always)]
-fn butterflies<S: Simd, const RADIX: usize>(simd: S, cells: &mut [S::f32s], gap: usize) -> usize {
-    for block in cells.chunks_exact_mut(RADIX * gap) {
-        for column in 0..gap {
-            let mut x = [block[column]; RADIX];
-            for i in 1..RADIX {
-                x[i] = block[column + i * gap];
-            }
-            for span in [1, 2, 4] {
-                for i in 0..RADIX {
-                    if i & span == 0 && i + span < RADIX {
-                        (x[i], x[i + span]) = (
-                            simd.add_f32s(x[i], x[i + span]),
-                            simd.sub_f32s(x[i], x[i + span]),
-                        );
-                    }
-                }
-            }
-            for i in 0..RADIX {
-                block[column + i * gap] = x[i];
-            }
-        }
-    }
-    RADIX
 }
 
 /// The sender's side.
@@ -340,29 +275,6 @@ impl Despreader {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_fast_transform_matches_the_hadamard_matrix() {
-        for rows in [1, 2, 4, 8, 16, 32] {
-            let before: Vec<f32> = (0..rows * 48).map(|i| (i as f32 * 0.7).sin()).collect();
-            let mut cells = before.clone();
-            Arch::new().dispatch(Hadamard {
-                cells: &mut cells,
-                rows,
-            });
-            for (i, cell) in cells.iter().enumerate() {
-                let sign = |r: usize| {
-                    if (r & (i / 48)).count_ones().is_multiple_of(2) {
-                        1.0
-                    } else {
-                        -1.0
-                    }
-                };
-                let plain: f32 = (0..rows).map(|r| sign(r) * before[r * 48 + i % 48]).sum();
-                assert!((cell - plain).abs() < 1e-4);
-            }
-        }
-    }
 
     #[test]
     fn one_loud_layer_leaves_every_row_about_as_loud() {

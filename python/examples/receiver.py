@@ -4,7 +4,6 @@ Usage: python receiver.py RECORDING MEAN.npy
 """
 
 import json
-import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -61,11 +60,10 @@ def despread(rows: Array, key: int, repeat: int) -> Array:
             hadamard = np.kron(hadamard, [[1, 1], [1, -1]]) / 2**0.5
         group = slice(start, start := start + len(hadamard))
         rows[group] = hadamard @ rows[group]
-    stride = math.ceil(0.618 * count)
-    while math.gcd(stride, count) != 1:
-        stride += 1
+    group, lane = np.divmod(np.arange(count), 32)
+    runs = lane * (count // 32) + np.minimum(lane, count % 32) + group
     values = np.empty_like(rows)
-    values[(stride * np.arange(count) + (q >> 32)) % count] = rows
+    values[(runs + (q >> 32)) % count] = rows
     return values.ravel() * signs(q, values.size)
 
 

@@ -130,7 +130,9 @@ const COLUMNS: [Column; 10] = [
     ("distance²", |result| {
         result.mean.final_distance_squared.map(significant)
     }),
-    ("bound", |result| result.mean.final_bound.map(significant)),
+    ("theorem's bound", |result| {
+        result.mean.final_bound.map(significant)
+    }),
     ("uplink energy", |result| spent(result.mean.uplink_energy)),
     ("downlink energy", |result| {
         spent(result.mean.downlink_energy)

@@ -18,6 +18,11 @@ pub(super) struct Additive {
 }
 
 impl Additive {
+    /// Whether the model goes through the air, and not exactly by wire.
+    pub fn has_downlink(&self) -> bool {
+        self.settings.downlink != crate::Downlink::Wired
+    }
+
     pub fn aggregate(
         &self,
         inputs: &[Arc<Vec<f32>>],

@@ -84,6 +84,14 @@ impl Radios {
                 )));
             }
         };
+        if text
+            .parse::<toml::Table>()
+            .is_ok_and(|table| table.contains_key("address"))
+        {
+            return Err(Error::Input(format!(
+                "{air} points at a running `airsum air`, which only `server` and `client` use; name its scenario here"
+            )));
+        }
         Ok(match Hardware::parse(&text, air)? {
             Some(hardware) => Self::Real(Box::new(hardware)),
             None => Self::Simulated(Box::new(Scenario::parse(&text, air)?)),

@@ -90,14 +90,18 @@ impl Link {
                 [up, down],
             );
         }
-        let cost = |ask: &Transmission| {
-            self.additive()
-                .map(|additive| additive.cost(parameters, ask.noise_ratio(), ask.repeats, clients))
+        let forecast = |additive: Option<Additive>, ask: &Transmission| {
+            let cost = additive
+                .map(|additive| additive.cost(parameters, ask.noise_ratio(), ask.repeats, clients));
+            Forecast {
+                cost: cost.unwrap_or_default(),
+                ..Forecast::default()
+            }
         };
-        Ok([up, down].map(|ask| Forecast {
-            cost: cost(ask).unwrap_or_default(),
-            ..Forecast::default()
-        }))
+        Ok([
+            forecast(self.additive(), up),
+            forecast(self.additive().filter(Additive::has_downlink), down),
+        ])
     }
 
     /// Writes the next aggregate's received samples to `folder` as SigMF, for [`replay`].
@@ -121,6 +125,7 @@ impl Link {
         weights: Option<&[f64]>,
         ask: &Transmission,
     ) -> Result<Aggregate> {
+        let recording = self.recording.take();
         let parameters = inputs.first().map_or(0, |input| input.len());
         let tensors = ask.validate(parameters, inputs.len())?;
         if let Some(k) = inputs.iter().position(|input| input.len() != parameters) {
@@ -130,7 +135,7 @@ impl Link {
             )));
         }
         let weights = shares(weights, inputs.len())?;
-        let (recording, additive) = (self.recording.take(), self.additive());
+        let additive = self.additive();
         let stations = self.stations(inputs.len())?;
         let start = Instant::now();
         let mut result = match stations {
@@ -194,6 +199,7 @@ impl Link {
         let scaling = scaling(std::slice::from_ref(model), &[1.0], &tensors)?;
         Ok(self
             .additive()
+            .filter(Additive::has_downlink)
             .map(|additive| additive.broadcast(model, clients, &scaling, ask))
             .unwrap_or_else(|| {
                 let mut exact = Broadcast::default();

@@ -147,8 +147,7 @@ impl Training {
 
 /// Whether the link lost this round's clients, and may well serve the next round.
 fn no_client_got_through(cause: &airsum_learning::LinkError) -> bool {
-    let opening = airsum_flowgraphs::LinkError::NoClients(String::new()).to_string();
-    cause.to_string().starts_with(&opening)
+    matches!(cause.downcast_ref(), Some(Error::NoClients(_)))
 }
 
 impl From<airsum_learning::Error> for Error {

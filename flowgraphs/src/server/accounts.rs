@@ -4,7 +4,6 @@
 //! pilots. The probes measure their total, and overrule the models where they differ by more than
 //! chance.
 
-use airsum_phy::mapping::Scheme;
 use airsum_phy::scaling::Scaling;
 
 use super::planning::{Demand, Plan};
@@ -169,7 +168,7 @@ impl Accounts {
 
 /// The values of a probe that a flawless link would deliver, with the same subcarriers cut off.
 fn expected_probe(demand: &Demand, plan: &Plan, key: u64, probe: usize, width: usize) -> Vec<f32> {
-    let scheme: Scheme = demand.scheme;
+    let scheme = demand.scheme;
     let (mut sum, mut own) = (vec![0.0; width], vec![0.0; width]);
     for (m, part) in plan.parts.iter().enumerate() {
         scheme.probe(&mut own, key, probe, m, demand.amplitudes[m]);

@@ -1,5 +1,7 @@
 //! The beacon, from which clients that can receive take the server's timing and frequency.
 
+use std::sync::{Arc, Mutex};
+
 use airsum_phy::frame::Layout;
 use airsum_phy::preamble::{self, Detection};
 use airsum_radio::Fault;
@@ -60,12 +62,12 @@ impl Round<'_> {
         })
     }
 
-    /// Has `who` listen in their windows, and sends `burst`.
+    /// Has members listen in their `windows`, and sends `burst`.
     pub fn send_to(
         &mut self,
         windows: Vec<(usize, Request)>,
         burst: Burst,
-        payload: Option<std::sync::Arc<std::sync::Mutex<Payload>>>,
+        payload: Option<Arc<Mutex<Payload>>>,
     ) -> Step {
         let (faults, sent): (Vec<Vec<Fault>>, Sent) = self.timed(|round| {
             let faults = round.ask(windows, |reply| {

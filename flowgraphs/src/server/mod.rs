@@ -3,11 +3,16 @@
 mod accounts;
 mod acquisition;
 mod beacon;
+mod broadcasting;
 mod download;
+mod exchange;
 mod pacing;
 mod planning;
 mod round;
+mod side;
 mod sounding;
+mod streaming;
+mod timing;
 mod upload;
 mod verification;
 

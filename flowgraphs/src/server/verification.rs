@@ -6,9 +6,10 @@ use airsum_phy::pilots::{Expectation, Reading};
 use airsum_phy::ramp::Drift;
 use airsum_phy::tracking::{Prediction, wrap};
 
+use super::exchange::Exchange;
 use super::pacing::LEAST_ROWS;
 use super::planning::{Demand, Plan};
-use super::round::{Exchange, Round, Step};
+use super::round::{Round, Step};
 use crate::Correction;
 use crate::burst::Burst;
 use crate::gain;

@@ -79,7 +79,7 @@ fn awkward_vectors_come_through_as_well_as_gaussian_ones() {
 #[test]
 fn constant_and_zero_vectors_arrive_exactly() {
     for (value, len) in [(0.0, 1), (0.0, 5000), (3.25, 5000)] {
-        let inputs = vec![Arc::new(vec![value; len]); 3];
+        let inputs: Inputs = (0..3).map(|_| Arc::new(vec![value; len])).collect();
         assert_eq!(
             Bench::new(&scenario("indoor"), 3, 1)
                 .send(&inputs, ask(10.0, 1))

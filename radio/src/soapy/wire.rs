@@ -18,14 +18,16 @@ macro_rules! wire {
         impl Wire for Complex<$integer> {
             fn encode(sample: Complex32) -> Self {
                 let code = |x: f32| {
-                    let scaled = x.clamp(-1.0, 1.0) * <$integer>::MAX as f32;
+                    // Steps of exactly 2¹⁻ᵇⁱᵗˢ, which the link's dither relies on.
+                    let top = f32::from(<$integer>::MAX);
+                    let scaled = (x * (top + 1.0)).clamp(-top, top);
                     (scaled + 0.5f32.copysign(scaled)) as $integer
                 };
                 Self::new(code(sample.re), code(sample.im))
             }
 
             fn decode(self) -> Complex32 {
-                Complex32::new(self.re.into(), self.im.into()) * (1.0 / <$integer>::MAX as f32)
+                Complex32::new(self.re.into(), self.im.into()) / (f32::from(<$integer>::MAX) + 1.0)
             }
         }
     };

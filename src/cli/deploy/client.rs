@@ -100,7 +100,7 @@ impl Host {
         loop {
             let before = (self.tally.joins, self.tally.rounds);
             let cause = match self.visit() {
-                Err(Error::Run(cause)) => cause,
+                Err(Error::Run(cause) | Error::NoClients(cause)) => cause,
                 other => return other,
             };
             if self.tally.joins > before.0 {
@@ -130,7 +130,9 @@ impl Host {
             Error::Input(text) => {
                 Error::Input(format!("cannot join the server at {address}: {text}"))
             }
-            Error::Run(text) => Error::Run(format!("the server at {address}: {text}")),
+            Error::Run(text) | Error::NoClients(text) => {
+                Error::Run(format!("the server at {address}: {text}"))
+            }
         };
         let mut line = Line::<Answer, Order>::dial(&self.access, &protocol()).map_err(of_server)?;
         line.send(&Answer::Hello(id));
