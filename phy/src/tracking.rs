@@ -1,7 +1,7 @@
 //! Prediction of one sender's phase, frequency and delay from past measurements.
 //!
 //! Phase and frequency follow a Kalman filter. How fast phase wanders is not known beforehand,
-//! so one filter runs for each of several [`MODELS`], and [`Coherence`] keeps their likelihoods.
+//! so one filter runs for each of several models, and [`Coherence`] keeps their likelihoods.
 
 use std::f64::consts::{PI, TAU};
 
