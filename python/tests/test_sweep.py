@@ -16,7 +16,7 @@ SHORT = {"air": "additive", "training.rounds": 12}
 
 @pytest.fixture(scope="module")
 def _cluster():
-    ray.init(num_cpus=2, include_dashboard=False, object_store_memory=200_000_000)
+    ray.init("local", num_cpus=2, include_dashboard=False, object_store_memory=200_000_000)
     yield
     ray.shutdown()
 
