@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time one uplink round of airsum beside other tools, taking turns so that they share the machine's mood.
+"""Time one uplink round of airsum beside other tools, in turns, so that load hits all alike.
 
 usage: scripts/bench.py AIRSUM [PEER_COMMAND ...]
 
