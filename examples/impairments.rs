@@ -43,15 +43,15 @@ const IMPAIRMENTS: [Impairment; 10] = [
         lines: "[clients]\nimage_db = {}", sizes: &[-40.0, -35.0, -30.0, -25.0, -20.0, -15.0, -10.0] },
     Impairment { name: "carrier-leak", axis: "Carrier leak at ±4 kHz (dB)", base: "hackrf-shared-clock", correction: "'gain-split'",
         lines: "[clients]\ntuning_error_hz = 4000\ncarrier_leak_db = {}", sizes: &[-50.0, -40.0, -30.0, -25.0, -20.0, -15.0, -10.0] },
-    Impairment { name: "compression", axis: "Saturation over full power (dB)", base: "indoor", correction: "",
-        lines: "[clients]\nsaturation_db = {}", sizes: &[-25.0, -20.0, -15.0, -10.0, -5.0, 0.0, 5.0] },
+    Impairment { name: "compression", axis: "Saturation over the rms of full power (dB)", base: "indoor", correction: "",
+        lines: "[clients]\nsaturation_db = {}", sizes: &[-2.0, 0.0, 2.0, 4.0, 6.0, 9.0, 12.0, 15.0] },
 ];
 
 /// The median over seeds of the true and the estimated SNR.
 fn snrs_db(file: &Path, without: &str) -> Result<[f64; 2], Box<dyn Error>> {
     let options: LinkOptions = toml::from_str(&format!("without = [{without}]"))?;
     let mut sweep = Sweep::default();
-    (sweep.snr_db, sweep.trials, sweep.parameters) = (vec![20.0], 1, 200_000);
+    (sweep.snr_db, sweep.trials, sweep.parameters) = (vec![20.0], 1, 100_000);
     let mut snrs = [Vec::new(), Vec::new()];
     for seed in 0..SEEDS {
         sweep.seed = seed;
@@ -135,7 +135,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     let mut report = Report::new(
         "Where the link breaks",
-        "10 clients at 20 dB, 200,000 parameters, median of 5 seeds",
+        "10 clients at 20 dB, 100,000 parameters, median of 5 seeds",
     );
     report.sections.push(section);
     std::fs::create_dir_all(&folder)?;

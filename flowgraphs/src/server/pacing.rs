@@ -27,7 +27,19 @@ fn tolerable_rad2(demand: &Demand) -> f64 {
     }
 }
 
+/// Fewer rows than this would be mostly pilots.
+fn least_rows(comb: &Comb) -> usize {
+    LEAST_ROWS.max(2 * comb.symbols())
+}
+
 impl Round<'_> {
+    /// Keeps the coming bursts to `share` of the rows of `layout`. False if that is as short as they go.
+    pub fn shorten(&mut self, layout: &Layout, share: f64) -> bool {
+        let least = least_rows(&layout.comb);
+        self.server.memory.steady_rows = Some(((layout.rows as f64 * share) as usize).max(least));
+        layout.rows > least
+    }
+
     pub fn symbol_s(&self) -> f64 {
         self.seconds(self.numerology.symbol_len() as f64)
     }
@@ -87,8 +99,7 @@ impl Round<'_> {
         );
         let most = room
             .min(self.server.memory.steady_rows.unwrap_or(usize::MAX))
-            .max(LEAST_ROWS)
-            .max(2 * comb.symbols());
+            .max(least_rows(&comb));
         let rows = left.div_ceil(left.div_ceil(most));
         // A wandering phase makes the error vary from symbol to symbol, so it needs more probes.
         let pairs_in_all = if self.coherence.diffusion() > 0.01 {

@@ -5,6 +5,7 @@ use airsum_phy::mapping::Scheme;
 use airsum_phy::sounding::NoiseFloor;
 use airsum_phy::{Complex32, beam};
 
+use super::pacing::USUAL_SYMBOLS;
 use super::round::{Round, Step};
 use crate::Request;
 use crate::gain::{GainSplit, db, from_db};
@@ -133,23 +134,29 @@ impl Round<'_> {
             .filter(misplaced)
             .map(|(m, part)| (m, part.split.analog_db))
             .collect();
+        // In a moving channel, an estimate loses more by waiting than a longer sounding gains.
+        let moving = self
+            .server
+            .memory
+            .steady_rows
+            .is_some_and(|rows| rows < USUAL_SYMBOLS / 4);
         if !gains.is_empty() {
+            if moving {
+                self.forget_channels();
+            }
             return self.set_gains(&gains).map(|()| true);
         }
         let symbols = self.server.memory.sounding_symbols.max(2);
         let excess =
             plan.estimate_error * f64::from(demand.repeats) / (ESTIMATE_SHARE * demand.yardstick());
-        let wanted = ((symbols as f64 * excess)
-            .ceil()
-            .min(MOST_SOUNDING_SYMBOLS as f64) as usize)
+        let most = if moving { 2 } else { MOST_SOUNDING_SYMBOLS };
+        let wanted = ((symbols as f64 * excess).ceil().min(most as f64) as usize)
             .max(2)
             .next_multiple_of(2);
         self.server.memory.sounding_symbols = wanted.max(symbols / 4 * 2);
         let again = excess > 2.0 && wanted > symbols;
         if again {
-            self.members
-                .iter_mut()
-                .for_each(|member| member.channel = None);
+            self.forget_channels();
         }
         Ok(again)
     }

@@ -80,6 +80,13 @@ impl Round<'_> {
         }
     }
 
+    /// Has every member sounded again before the next burst.
+    pub fn forget_channels(&mut self) {
+        self.members
+            .iter_mut()
+            .for_each(|member| member.channel = None);
+    }
+
     /// Sounds until every member has a channel. `noise` gets each antenna's noise if any did not.
     pub fn sound(&mut self, noise: &mut Vec<NoiseFloor>) -> Step {
         let layout = Layout::sounding(self.server.memory.sounding_symbols.max(2));

@@ -1,7 +1,7 @@
 //! The uplink's bursts: train, send, judge, and combine or send again.
 
 use super::accounts::Accounts;
-use super::pacing::LEAST_ROWS;
+
 use super::planning::{Demand, Plan};
 use super::round::{Round, Step};
 use super::verification::Attempt;
@@ -41,9 +41,7 @@ impl Round<'_> {
         retries: &mut u32,
     ) -> Step<(Vec<f32>, Accounts, Plan, f64)> {
         let (total, mut noise, mut predicted) = (spreading.rows(), Vec::new(), None);
-        self.members
-            .iter_mut()
-            .for_each(|member| member.channel = None);
+        self.forget_channels();
         let mut plan = self.plan(demand, &mut noise)?;
         let sum = Sum::new(spreading, demand.scheme);
         let mut progress = Progress {
@@ -128,13 +126,16 @@ impl Round<'_> {
             let severity = clipping / (noise + demand.beating(0.0));
             if severity > 1.0 && progress.backoff > BACKOFF.1 {
                 progress.backoff *= BACKOFF.0 / severity.powf(0.1);
-            } else {
+            } else if let Some(ageing) =
+                self.ageing(&attempt, demand, plan, &mut progress.fresh_mismatch)
+            {
                 if severity < 0.05 {
                     progress.backoff = (progress.backoff / BACKOFF.0.sqrt()).min(1.0);
                 }
                 let modelled = ErrorBudget {
                     noise,
                     clipping,
+                    channel_estimate: plan.estimate_error + ageing,
                     ..ErrorBudget::default()
                 };
                 decoding = Some(self.combine(&attempt, demand, plan, progress, modelled)?);
@@ -216,8 +217,7 @@ impl Round<'_> {
             .map(|m| attempt.phase_rad2(m, &drift, spread) + diffusion_rad2 / 6.0)
             .collect();
         modelled.phase = demand.weigh(|m| scheme.phase_error(phases[m])).max(0.0);
-        modelled.channel_estimate =
-            plan.estimate_error + self.ageing(attempt, demand, plan, &mut progress.fresh_mismatch);
+
         progress
             .accounts
             .add(demand, plan, attempt, &combined, &modelled, &phases);
@@ -225,14 +225,15 @@ impl Round<'_> {
     }
 
     /// The error from the channels' change since their sounding. If it has grown too large, they
-    /// are sounded again, and bursts are shortened if one was enough for that.
+    /// are sounded again, and bursts are shortened if one was enough for that. `None` if a shorter
+    /// burst in place of this one would do much better.
     fn ageing(
         &mut self,
         attempt: &Attempt,
         demand: &Demand,
         plan: &Plan,
         fresh: &mut Option<f64>,
-    ) -> f64 {
+    ) -> Option<f64> {
         let cost = |m: usize| {
             demand.scheme.gain_error() * self.members[m].peer.strength * plan.parts[m].inverse_power
         };
@@ -251,10 +252,14 @@ impl Round<'_> {
         let (is_first, floor) = (fresh.is_none(), *fresh.get_or_insert(head) + 3.0 * chance);
         let moved = tail - 1.5 * floor > 0.25 * demand.yardstick()
             && self.server.settings.corrects(Correction::Resounding);
-        let (rows, steady) = (attempt.layout.rows, &mut self.server.memory.steady_rows);
+        let error = ((head + tail) / 2.0 - floor).max(0.0);
+        let mut again = false;
         if moved && is_first {
-            *steady = Some((rows * 2 / 3).max(LEAST_ROWS));
+            // The change grows with the square of time.
+            let share = (0.25 * demand.yardstick() / error).sqrt().clamp(0.25, 0.7);
+            again = self.shorten(&attempt.layout, share) && error > 2.0 * demand.yardstick();
         } else if !moved {
+            let steady = &mut self.server.memory.steady_rows;
             *steady = steady
                 .map(|rows| rows + rows / 4)
                 .filter(|&rows| rows < 4096);
@@ -265,6 +270,6 @@ impl Round<'_> {
                 .channel
                 .take_if(|channel| moved || channel.sounded_at < too_old);
         }
-        ((head + tail) / 2.0 - floor).max(0.0)
+        (!again).then_some(error)
     }
 }

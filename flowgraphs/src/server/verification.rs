@@ -7,7 +7,7 @@ use airsum_phy::ramp::Drift;
 use airsum_phy::tracking::{Prediction, wrap};
 
 use super::exchange::Exchange;
-use super::pacing::LEAST_ROWS;
+
 use super::planning::{Demand, Plan};
 use super::round::{Round, Step};
 use crate::Correction;
@@ -174,7 +174,7 @@ impl Round<'_> {
         }
     }
 
-    /// Learns from the members whose pilots are sound, and marks the others for a new sounding.
+    /// Learns from the members whose pilots are sound. If any are not, all are to be sounded again.
     /// True if the burst may be used.
     pub fn judge(&mut self, attempt: &Attempt, demand: &Demand) -> Step<bool> {
         let (coherent, has_payload) = (demand.scheme != Scheme::Energy, attempt.layout.rows > 0);
@@ -199,7 +199,6 @@ impl Round<'_> {
                 (Some(fault), _) => complaints.push((m, 1.0, fault.to_string())),
                 (None, Some((badness, text))) => {
                     let member = &mut self.members[m];
-                    member.channel = None;
                     member.peer.track.take_if(|_| member.strikes == 2);
                     complaints.push((m, badness, text.to_owned()));
                 }
@@ -212,15 +211,19 @@ impl Round<'_> {
             .map(|complaint| complaint.1)
             .fold(0.0, f64::max)
             .min(1.0);
-        for (m, _, text) in complaints.iter().filter(|complaint| complaint.1 >= worst) {
-            self.strike(*m, text);
+        // A level or phase that moved may only mean that the burst outlasted the channel.
+        let moved = has_payload && complaints.iter().any(|complaint| complaint.1 < 0.1);
+        if !(moved && self.shorten(&attempt.layout, 0.4)) {
+            for (m, _, text) in complaints.iter().filter(|complaint| complaint.1 >= worst) {
+                self.strike(*m, text);
+            }
         }
-        if has_payload && complaints.is_empty() {
+        if !complaints.is_empty() {
+            self.forget_channels();
+        } else if has_payload {
             self.members
                 .iter_mut()
                 .for_each(|member| member.strikes = 0);
-        } else if has_payload && worst < 0.1 {
-            self.server.memory.steady_rows = Some((attempt.layout.rows / 2).max(LEAST_ROWS));
         }
         self.all_present().map(|()| complaints.is_empty())
     }
