@@ -197,6 +197,12 @@ impl Receiver {
         })
     }
 
+    /// Ends the graph until the next window. Its queues take half a megabyte, which adds up over
+    /// many clients that only ever hear a beacon.
+    pub fn release(&mut self) {
+        self.running = None;
+    }
+
     /// Drains a window that the radio is listening for. The inner error is the fault that spoiled it.
     pub fn receive(&mut self, window: Window) -> Result<Result<Received, Fault>, LinkError> {
         let whole = if let Purpose::Burst(_) = window.purpose {

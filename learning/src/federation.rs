@@ -107,13 +107,11 @@ impl Federation {
         let aggregate = link
             .aggregate(&round, &uploads)
             .map_err(|cause| Error::link(number, cause))?;
-        for (upload, shared) in uploads.into_iter().zip(shared) {
-            match Arc::into_inner(upload) {
-                Some(spent) if shared => spares().push(spent),
-                Some(spent) => link.recycle(spent),
-                None => {}
-            }
-        }
+        let own = uploads
+            .into_iter()
+            .zip(shared)
+            .filter(|(_, shared)| *shared);
+        spares().extend(own.filter_map(|(upload, _)| Arc::into_inner(upload)));
 
         let next = fedavg.server_update(&round, model, &ratios, aggregate)?;
         let evaluation = fedavg.evaluate(number, &next, &self.data)?;

@@ -18,10 +18,6 @@ pub trait Link {
         round: &Round,
         uploads: &[Arc<Vec<f32>>],
     ) -> Result<Aggregate, LinkError>;
-
-    /// Takes back a vector that `broadcast` gave out. A link that fills it again next round saves the page
-    /// faults of fresh memory, which cost more than drawing the noise.
-    fn recycle(&mut self, _spent: Vec<f32>) {}
 }
 
 /// Who takes part in a round, and on what terms.

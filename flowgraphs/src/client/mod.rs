@@ -209,7 +209,11 @@ impl Client {
             keeps_samples: keep,
             ..Window::new(at, symbols, Purpose::Search(modem.beacon.clone(), quiet))
         };
-        Ok(match modem.receiver.receive(window)? {
+        let received = modem.receiver.receive(window)?;
+        if !quiet && modem.smoother.is_none() {
+            modem.receiver.release();
+        }
+        Ok(match received {
             Ok(received) => {
                 let samples = received.samples.into_iter().next().unwrap_or_default();
                 Reply::Beacon(received.search.and_then(|search| search.finish()), samples)
