@@ -14,6 +14,10 @@ use airsum_radio::{Capabilities, Fault, Radio, RadioError, SampleTime};
 use airsum_sim::{Air, Scenario};
 use criterion::{BatchSize, Criterion, Throughput};
 
+/// As in the command.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const PARAMETERS: usize = 1_000_000;
 
 /// Keeps the requests to its one client.
