@@ -118,6 +118,7 @@ pub fn main() -> ExitCode {
     else {
         return ExitCode::FAILURE;
     };
+    let _exit_is_mine = EXIT.lock();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -139,11 +140,22 @@ fn silence_radios_on_exit() {
         describe(panic);
     }));
     let handler = ctrlc::set_handler(|| {
+        let _exit_is_mine = EXIT.lock();
         testbed::stop_radios();
         tracing::error!("interrupted");
-        std::process::exit(INTERRUPTED);
+        _exit(INTERRUPTED);
     });
     if let Err(error) = handler {
         tracing::warn!("an interrupt will end the process without stopping the radios: {error}");
     }
+}
+
+/// Held by whichever thread ends the process. Stopping the radios makes the run fail, and that
+/// failure must not overtake the interrupt.
+static EXIT: std::sync::Mutex<()> = std::sync::Mutex::new(());
+
+// SAFETY: this is the C library's own signature, and the function touches no memory.
+unsafe extern "C" {
+    /// Unlike `exit`, it runs no destructors of SoapySDR's, which another thread may still be using.
+    safe fn _exit(status: std::ffi::c_int) -> !;
 }
