@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Stdio;
 
-use crate::shell::{SMALL, Shell, texts};
+use crate::shell::{Running, SMALL, Shell, texts};
 
 #[test]
 fn a_strangers_config_changes_nothing_and_opens_no_port() {
@@ -73,27 +73,39 @@ fn an_interrupt_ends_the_run_with_its_checkpoint_in_place() {
 fn memory_stays_flat_over_5000_rounds() {
     let shell = Shell::new();
     // The run is longer, so that it is still going when round 5,000 is looked at.
-    let mut running = shell.start(&format!(
+    let mut command = shell.command(&format!(
         "train --rounds 100000 --power-law equal {SMALL} --out run"
     ));
+    // The allocator otherwise grows in huge pages of 2 MB and returns memory on a timer, which
+    // can both fake a leak and hide one.
+    command.envs([("MIMALLOC_ALLOW_THP", "0"), ("MIMALLOC_PURGE_DELAY", "0")]);
+    let mut running = Running::start(command);
     let status = format!("/proc/{}/status", running.0.id());
-    let mut resident_kb_after = |rounds: usize| {
-        running.until(|| {
-            std::thread::sleep(std::time::Duration::from_millis(50));
-            shell.logged("run") >= rounds
-        });
+    let resident_kb = || -> u64 {
         let status = fs::read_to_string(&status).unwrap();
-        let line = status
-            .lines()
-            .find(|line| line.starts_with("RssAnon:"))
-            .unwrap();
-        line.split_whitespace()
+        let line = status.lines().find(|line| line.starts_with("RssAnon:"));
+        line.unwrap()
+            .split_whitespace()
             .nth(1)
             .unwrap()
-            .parse::<u64>()
+            .parse()
             .unwrap()
     };
-    let (early, late) = (resident_kb_after(1000), resident_kb_after(5000));
+    // The least of several readings, since one may fall on a checkpoint's buffers.
+    let mut least_kb_after = |rounds: usize| {
+        let pause = || std::thread::sleep(std::time::Duration::from_millis(50));
+        running.until(|| {
+            pause();
+            shell.logged("run") >= rounds
+        });
+        let readings = (0..8).map(|_| {
+            pause();
+            resident_kb()
+        });
+        readings.min().unwrap()
+    };
+    let (early, late) = (least_kb_after(1000), least_kb_after(5000));
+    println!("{early} kB after round 1,000, and {late} kB after round 5,000");
     assert!(late <= early + 1024, "{early} kB grew to {late} kB");
 }
 

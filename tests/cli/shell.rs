@@ -65,14 +65,7 @@ impl Shell {
     }
 
     pub fn start(&self, line: &str) -> Running {
-        let mut command = self.command(line);
-        Running(
-            command
-                .stdout(Stdio::null())
-                .stderr(Stdio::null())
-                .spawn()
-                .unwrap(),
-        )
+        Running::start(self.command(line))
     }
 
     /// The lines of a run's log.
@@ -139,6 +132,11 @@ pub fn texts(output: Output, status: i32) -> (String, String) {
 pub struct Running(pub Child);
 
 impl Running {
+    pub fn start(mut command: Command) -> Self {
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        Self(command.spawn().unwrap())
+    }
+
     /// Sends the signal of this name, such as `INT`.
     pub fn signal(&self, name: &str) {
         let line = format!("kill -{name} {}", self.0.id());

@@ -123,6 +123,8 @@ impl Lab {
             .args(words)
             .current_dir(&self.folder)
             .env("TMPDIR", self.folder.path())
+            // Resident memory then follows what is in use, and not the allocator's huge pages.
+            .envs([("MIMALLOC_ALLOW_THP", "0"), ("MIMALLOC_PURGE_DELAY", "0")])
             .stdin(Stdio::null())
             .stdout(File::create(stem.with_extension("out")).unwrap())
             .stderr(File::create(stem.with_extension("err")).unwrap())
