@@ -41,6 +41,15 @@ impl Bench {
         bench
     }
 
+    /// The same, with virtual radios that note what they do in a [`log`](Self::log).
+    pub fn logged(hardware: &str) -> Self {
+        Self::new(&hardware.replace("driver=airsum,", "driver=airsum,log=radios.log,"))
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.path("radios.log")).unwrap_or_default()
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

@@ -7,6 +7,8 @@ mod doctor;
 mod faults;
 mod files;
 #[cfg(feature = "soapy")]
+mod hosts;
+#[cfg(feature = "soapy")]
 mod other_clients;
 #[cfg(feature = "soapy")]
 mod safety;

@@ -1,22 +1,13 @@
 //! However the command ends, no transmitter stays on, and none goes over its cap.
 
-use std::fs;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use crate::bench::{Bench, PROFILES, example};
 
-fn logged(text: &str) -> Bench {
-    Bench::new(&text.replace("driver=airsum,", "driver=airsum,log=radios.log,"))
-}
-
-fn log(bench: &Bench) -> String {
-    fs::read_to_string(bench.path("radios.log")).unwrap_or_default()
-}
-
 #[track_caller]
 fn assert_all_fell_silent(bench: &Bench) {
-    let log = log(bench);
+    let log = bench.log();
     for client in 0..4 {
         let name = format!("client{client} ");
         let last = log.lines().rfind(|line| line.starts_with(&name));
@@ -27,11 +18,11 @@ fn assert_all_fell_silent(bench: &Bench) {
 #[test]
 fn an_interrupt_stops_every_transmitter() {
     for (profile, signal) in PROFILES.into_iter().zip(["-TERM", "-INT"]) {
-        let bench = logged(&example(profile));
+        let bench = Bench::logged(&example(profile));
         let mut command = bench.airsum("measure --trials 10000 --parameters 1000");
         let mut child = command.stderr(Stdio::null()).spawn().unwrap();
         let began = Instant::now();
-        while !log(&bench).contains("client3 burst") && began.elapsed().as_secs() < 120 {
+        while !bench.log().contains("client3 burst") && began.elapsed().as_secs() < 120 {
             std::thread::sleep(Duration::from_millis(10));
         }
         let id = child.id().to_string();
@@ -51,8 +42,9 @@ fn an_interrupt_stops_every_transmitter() {
 #[test]
 fn an_error_stops_every_transmitter() {
     for profile in PROFILES {
-        let bench =
-            logged(&example(profile).replace("serial=server", "serial=server,faults=unplug@6"));
+        let bench = Bench::logged(
+            &example(profile).replace("serial=server", "serial=server,faults=unplug@6"),
+        );
         assert_eq!(bench.run("measure").status, Some(1));
         assert_all_fell_silent(&bench);
     }
@@ -60,11 +52,12 @@ fn an_error_stops_every_transmitter() {
 
 #[test]
 fn the_gain_stays_under_the_cap_and_the_shortfall_is_reported() {
-    let bench =
-        logged(&example("virtual-hackrf").replace("max_tx_gain_db = 47", "max_tx_gain_db = 25"));
+    let bench = Bench::logged(
+        &example("virtual-hackrf").replace("max_tx_gain_db = 47", "max_tx_gain_db = 25"),
+    );
     let point = &bench.json("measure --snr-db 30 --trials 1 --parameters 5000")["points"][0];
     assert!(point["shortfall_db"].as_f64().unwrap() > 10.0, "{point}");
-    let log = log(&bench);
+    let log = bench.log();
     let gains = log
         .lines()
         .filter_map(|line| line.split_once(" on ")?.1.parse::<f64>().ok());
@@ -74,10 +67,10 @@ fn the_gain_stays_under_the_cap_and_the_shortfall_is_reported() {
 
 #[test]
 fn the_flag_gives_the_permission_that_the_file_withholds() {
-    let bench = logged(&example("virtual-usrp").replace("allow_transmit = true", ""));
+    let bench = Bench::logged(&example("virtual-usrp").replace("allow_transmit = true", ""));
     assert_eq!(bench.run("measure").status, Some(2));
     bench.json("doctor");
-    assert_eq!(log(&bench), "");
+    assert_eq!(bench.log(), "");
     bench.json("measure --allow-transmit --snr-db 10 --trials 1 --parameters 1000");
-    assert!(log(&bench).contains("burst"));
+    assert!(bench.log().contains("burst"));
 }
