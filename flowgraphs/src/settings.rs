@@ -58,6 +58,8 @@ pub enum Correction {
     Dither,
     /// The check of each burst by its pilots.
     Verification,
+    /// Inversion of the channel's phase, which holds that of the mixers. Its level is still inverted.
+    ChannelPhase,
 }
 
 /// The settings that server and clients share.

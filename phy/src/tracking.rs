@@ -192,7 +192,8 @@ impl Track {
         }
     }
 
-    fn seconds_to(&self, time: i64) -> f64 {
+    /// The time from the last measurement to `time`.
+    pub fn seconds_to(&self, time: i64) -> f64 {
         (time - self.at) as f64 / self.clocks.sample_rate_hz
     }
 

@@ -15,6 +15,8 @@ pub(super) const LEAST_ROWS: usize = 8;
 const LONGEST_SAMPLES: (usize, usize) = (1 << 19, 1 << 23);
 /// Phase may add this share of the noise within a burst.
 const PHASE_SHARE: f64 = 0.3;
+/// A burst of pilots is worth its airtime if it saves this share of the tolerable phase error.
+const REFRESH_SHARE: f64 = 0.1;
 /// A phase variance beyond this would spoil too many bursts, whatever the noise.
 const MOST_PHASE_RAD2: f64 = 0.01;
 
@@ -135,5 +137,30 @@ impl Round<'_> {
             gap,
             ..Layout::default()
         })
+    }
+
+    /// A burst of pilots alone, if the phases have wandered since they were sounded. Members sound
+    /// in turn, so after a long sounding the first one's is much older than the feedback delay.
+    /// `next` carries some of `total` rows, and only those would suffer.
+    pub fn refresh_layout(
+        &self,
+        demand: &Demand,
+        next: &Layout,
+        at: i64,
+        total: usize,
+    ) -> Option<Layout> {
+        let refresh = Layout {
+            comb: next.comb,
+            ..Layout::default()
+        };
+        let age_s = demand.weigh(|m| {
+            let track = self.members[m].peer.track.as_ref();
+            track.map_or(0.0, |track| track.seconds_to(at))
+        });
+        let saved_s = age_s - self.lead_s() - refresh.symbols() as f64 * self.symbol_s();
+        let saved_rad2 = self.coherence.diffusion() * saved_s * next.rows as f64 / total as f64;
+        let needed = saved_rad2 > REFRESH_SHARE * tolerable_rad2(demand)
+            && self.server.settings.corrects(Correction::PhaseTracking);
+        needed.then_some(refresh)
     }
 }

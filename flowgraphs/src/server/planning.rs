@@ -7,8 +7,9 @@ use airsum_phy::{Complex32, beam};
 
 use super::pacing::USUAL_SYMBOLS;
 use super::round::{Round, Step};
-use crate::Request;
+
 use crate::gain::{GainSplit, db, from_db};
+use crate::{Correction, Request};
 
 /// The error of the channel estimates may reach this share of the noise.
 const ESTIMATE_SHARE: f64 = 0.03;
@@ -106,9 +107,11 @@ impl Round<'_> {
                 break plan;
             }
         };
+        let with_phase = self.server.settings.corrects(Correction::ChannelPhase);
         let feedback = |part: &Part| {
             part.response
                 .iter()
+                .map(|&h| if with_phase { h } else { h.norm().into() })
                 .zip(&part.active)
                 .map(|(h, &on)| h * f32::from(on))
                 .collect()

@@ -58,8 +58,14 @@ impl Round<'_> {
             }
             let at = self.earliest()?;
             let payload = self.payload_layout(demand, &plan, at, progress.sum.rows_left(), total);
+            let follows_sounding = progress.fresh_mismatch.is_none() && progress.trainings == 0;
+            let refresh = || {
+                self.refresh_layout(demand, &payload, at, total)
+                    .filter(|_| follows_sounding)
+            };
             let training = self
                 .training_layout(demand, &payload, at)
+                .or_else(refresh)
                 .filter(|_| progress.trainings < MOST_TRAINING);
             progress.trainings = if training.is_some() {
                 progress.trainings + 1

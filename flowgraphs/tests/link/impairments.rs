@@ -35,6 +35,8 @@ corrected! {
     sample_clock: "indoor", "[clients]\nclock_ppm = 20", 20.0 dB, without SampleClock Verification => 19.0;
     phase_noise: "free-running", "", 20.0 dB, without PhaseTracking Verification Resounding => 16.0;
     drift: "indoor", "[clients]\nclock_ppm = 2\ndrift_hz_per_s = 300\nlead_s = 2e-3", 20.0 dB, without PhaseTracking Verification Resounding => 16.0;
+    lo_phase: "awgn", "[clients]\nrandom_lo_phase = true", 20.0 dB, without ChannelPhase Verification => 19.0;
+    gain_phase_step: "awgn", "[clients]\ngain_phase_step_deg = 180", 20.0 dB, without ChannelPhase Verification => 19.0;
     doppler: "indoor", "[channel]\ndoppler_hz = 3", 20.0 dB, without Resounding Verification => 16.0;
     image: "indoor", "[clients]\nimage_db = -22", 20.0 dB, without Image => 19.0;
     rounding: "hackrf-shared-clock", "", 20.0 dB, without GainSplit => 18.0;
@@ -43,16 +45,20 @@ corrected! {
 }
 
 #[test]
-fn lo_phase_and_its_step_at_a_gain_change_are_sounded_out() {
-    // Nothing else in the link knows of phase, so without sounding there would be no sum at all.
+fn a_channel_without_phase_needs_no_inversion_of_it() {
+    // So it is the mixers that spoil the rows above, and not the switch itself.
+    let without = vec![Correction::ChannelPhase, Correction::Verification];
     assert!(
-        snr(
-            "hackrf-shared-clock",
-            "[clients]\ngain_phase_step_deg = 180",
-            20.0,
-            |_| {}
-        ) > 18.0
+        snr("awgn", "", 20.0, |settings| settings.without =
+            without.clone())
+            > 19.0
     );
+}
+
+#[test]
+fn hackrfs_are_sounded_again_after_a_gain_change_steps_their_phase() {
+    let lines = "[clients]\ngain_phase_step_deg = 180";
+    assert!(snr("hackrf-shared-clock", lines, 20.0, |_| {}) > 18.0);
 }
 
 #[test]

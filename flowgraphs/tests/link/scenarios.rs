@@ -66,6 +66,31 @@ fn free_running_holds_through_a_long_upload() {
 }
 
 #[test]
+fn phases_that_age_during_a_long_sounding_are_measured_again() {
+    // The first round trains its carriers anyway, so only the later ones tell.
+    let (mut bench, inputs) = (
+        Bench::new(&scenario("free-running"), 50, 1),
+        gaussian(50, 50_000, 0.0, 1),
+    );
+    let rounds: Vec<_> = (0..8)
+        .map(|_| bench.send(&inputs, ask(20.0, 1)))
+        .skip(1)
+        .collect();
+    let snr = median(rounds.iter().filter_map(|round| round.snr_db).collect());
+    let predicted = median(
+        rounds
+            .iter()
+            .filter_map(|round| round.predicted_snr_db)
+            .collect(),
+    );
+    println!("50 clients, rounds 2 to 8: {snr:.2} dB, predicted {predicted:.2} dB");
+    assert!(
+        snr > 17.8 && (snr - predicted).abs() < 1.0,
+        "{snr} {predicted}"
+    );
+}
+
+#[test]
 fn offsets_delays_and_channels_match_the_simulators_truth() {
     let mut bench = Bench::new(&scenario("free-running"), 4, 5);
     let result = bench.send(&gaussian(4, 500_000, 0.0, 1), ask(20.0, 1));
