@@ -7,7 +7,7 @@ and `FedAvg` runs the server's side of a training loop on it. The modules `airsu
 
 from ._fedavg import FedAvg
 from ._link import Link, LinkWarning, replay
-from ._native import __version__
+from ._native import NoClientsError, __version__
 from ._power import Allocation, Schedule
 from ._results import Aggregate, Broadcast, ClientReport, Cost
 
@@ -20,6 +20,7 @@ __all__ = [
     "FedAvg",
     "Link",
     "LinkWarning",
+    "NoClientsError",
     "Schedule",
     "__version__",
     "replay",

@@ -57,7 +57,8 @@ class Link:
 
     Raises:
         TypeError, ValueError: From any method, for input that cannot work.
-        RuntimeError: From any method, if a radio fails or no client gets through.
+        RuntimeError: From any method, if a radio fails.
+        NoClientsError: A `RuntimeError` that ends only this round: no client got through.
     """
 
     def __init__(

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 __all__ = [
     "EnergyAccount",
     "Link",
+    "NoClientsError",
     "__version__",
     "is_running_variance",
     "moments",
@@ -17,6 +18,8 @@ __all__ = [
 ]
 
 __version__: str
+
+class NoClientsError(RuntimeError): ...
 
 @type_check_only
 class _Ask(Protocol):

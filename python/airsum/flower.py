@@ -15,13 +15,13 @@ except ImportError as error:
 
 from ._fedavg import FedAvg, Rescaling
 from ._link import Link
+from ._native import NoClientsError
 from ._power import Control, PowerLaw, Schedule, Upload
 from ._results import Aggregate, Broadcast
 
 __all__ = ["AirFedAvg"]
 
 _LOG = getLogger("flwr")
-_NO_CLIENTS = "no client got through"
 _MOST_EMPTY_ROUNDS = 5
 
 
@@ -166,9 +166,9 @@ class AirFedAvg(strategy.FedAvg):
         except ValueError as error:
             error.add_note(f"In round {server_round}, clients 0, 1, … are nodes {[*self._places]}")
             raise
-        except RuntimeError as error:
+        except NoClientsError as error:
             self._empty_rounds += 1
-            if not str(error).startswith(_NO_CLIENTS) or self._empty_rounds >= _MOST_EMPTY_ROUNDS:
+            if self._empty_rounds >= _MOST_EMPTY_ROUNDS:
                 raise
             _LOG.log(WARNING, "round %s: %s; the model stays as it was", server_round, error)
             return None, MetricRecord({"air/dropped": len(valid)})

@@ -12,10 +12,18 @@ use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
 
+pyo3::create_exception!(
+    airsum,
+    NoClientsError,
+    PyRuntimeError,
+    "No client got through in this round. The link still works, so the next round may succeed."
+);
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     airsum::init();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("NoClientsError", module.py().get_type::<NoClientsError>())?;
     module.add_class::<link::Link>()?;
     module.add_class::<power::EnergyAccount>()?;
     module.add_function(wrap_pyfunction!(link::replay, module)?)?;
@@ -28,6 +36,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
 fn exception(error: airsum::Error) -> PyErr {
     match error {
         airsum::Error::Input(text) => PyValueError::new_err(text),
+        airsum::Error::NoClients(text) => NoClientsError::new_err(text),
         other => PyRuntimeError::new_err(other.to_string()),
     }
 }

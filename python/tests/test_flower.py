@@ -14,6 +14,7 @@ from flwr.app import Array, Context, Error, Message, RecordDict
 from flwr.serverapp.strategy import FedAvg
 from flwr.supercore.task_identity import TaskIdentity
 
+from airsum import NoClientsError
 from airsum.flower import AirFedAvg
 
 pytestmark = pytest.mark.isolated
@@ -102,7 +103,7 @@ def test_a_run_outlasts_four_rounds_without_any_client_but_not_five():
     Path("air.toml").write_text(f'base = "awgn"\n[[clients.faults]]\n{fault}')
     strategy = AirFedAvg("air.toml", downlink_noise=False, fraction_evaluate=0)
     assert metric(train(strategy, 4), "air/dropped").tolist() == [4] * 4
-    with pytest.raises(RuntimeError, match="no client got through"):
+    with pytest.raises(NoClientsError, match="no client got through"):
         train(strategy, 5)
 
 

@@ -98,7 +98,7 @@ def test_a_dead_client_is_left_out_with_a_warning(rng):
         result = link.aggregate(inputs)
     assert list(result.dropped) == [0]
     assert snr_db(inputs[1:].mean(axis=0), result.mean) == pytest.approx(30, abs=1)
-    with pytest.raises(RuntimeError, match="no client got through"):
+    with pytest.raises(airsum.NoClientsError, match="no client got through"):
         link.aggregate(inputs[:1])
 
 
