@@ -6,11 +6,14 @@
 
 mod delimiter;
 mod rows;
+mod words;
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::{Result, text};
+use words::Words;
 
 /// The largest CSV file that is read.
 pub const MAX_BYTES: u64 = 1 << 30;
@@ -27,6 +30,9 @@ pub struct Table {
     pub values: Vec<f64>,
     /// The line of the file, from 1, on which each row stands.
     pub lines: Vec<u32>,
+    /// For each column of names, those names in sorted order. Its numbers are places in that list.
+    /// Only [`read_with_names`] allows such columns.
+    pub names: BTreeMap<usize, Vec<String>>,
 }
 
 impl Table {
@@ -45,9 +51,30 @@ pub fn read(path: impl AsRef<Path>) -> Result<Table> {
     )
 }
 
+/// Reads a CSV file in which some columns may hold a name in every row.
+pub fn read_with_names(path: impl AsRef<Path>) -> Result<Table> {
+    let path = path.as_ref();
+    let (text, origin) = (
+        text::read_up_to(path, MAX_BYTES)?,
+        path.display().to_string(),
+    );
+    let delimiter = delimiter::detect(&text, &origin)?;
+    rows::collect(
+        &text,
+        delimiter,
+        Words::in_last_row(&text, delimiter),
+        &origin,
+    )
+}
+
 /// Parses CSV text. `origin` names it in errors.
 pub fn parse(text: &str, origin: &str) -> Result<Table> {
-    rows::collect(text, delimiter::detect(text, origin)?, origin)
+    rows::collect(
+        text,
+        delimiter::detect(text, origin)?,
+        Words::default(),
+        origin,
+    )
 }
 
 /// A user's text as a CSV cell that a spreadsheet shows and does not run as a formula.

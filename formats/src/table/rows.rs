@@ -2,7 +2,7 @@
 
 use csv::StringRecord;
 
-use super::{Table, delimiter};
+use super::{Table, Words, delimiter};
 use crate::error::quoted;
 use crate::number::{self, Mark};
 use crate::{Error, Result};
@@ -13,12 +13,26 @@ const MISSING: [&str; 10] = [
 ];
 const MAX_TITLE_ROWS: usize = 100;
 
-pub(super) fn collect(text: &str, delimiter: u8, origin: &str) -> Result<Table> {
-    let mut reader = csv::ReaderBuilder::new()
+pub(super) fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
         .delimiter(delimiter)
         .has_headers(false)
         .flexible(true)
-        .from_reader(text.as_bytes());
+        .from_reader(text.as_bytes())
+}
+
+/// A record's cells, trimmed, without the empty ones at its end.
+pub(super) fn cells(record: &StringRecord, delimiter: u8) -> Vec<&str> {
+    let cells = record.iter().map(str::trim);
+    let mut cells: Vec<&str> = cells
+        .filter(|cell| delimiter != b' ' || !cell.is_empty())
+        .collect();
+    while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+    cells
+}
+
+pub(super) fn collect(text: &str, delimiter: u8, words: Words, origin: &str) -> Result<Table> {
+    let mut reader = reader(text, delimiter);
     let mut rows = Rows {
         origin,
         table: Table::default(),
@@ -26,6 +40,7 @@ pub(super) fn collect(text: &str, delimiter: u8, origin: &str) -> Result<Table> 
         margin: 0,
         starts_with_bare_zero: false,
         marks: Default::default(),
+        words,
     };
     let mut record = StringRecord::new();
     let damaged = |error| Error::invalid(origin, error);
@@ -39,11 +54,7 @@ pub(super) fn collect(text: &str, delimiter: u8, origin: &str) -> Result<Table> 
         if line == 1 && text.lines().next().and_then(delimiter::declared).is_some() {
             continue;
         }
-        let cells = record.iter().map(str::trim);
-        let mut cells: Vec<&str> = cells
-            .filter(|cell| delimiter != b' ' || !cell.is_empty())
-            .collect();
-        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        let cells = cells(&record, delimiter);
         if !cells.is_empty() {
             rows.push(line, &cells)?;
         }
@@ -61,6 +72,7 @@ struct Rows<'a> {
     starts_with_bare_zero: bool,
     /// The use of the point and of the comma.
     marks: [MarkUse; 2],
+    words: Words,
 }
 
 #[derive(Default)]
@@ -74,10 +86,9 @@ impl Rows<'_> {
         let is_comment = cells[0].starts_with('#') && !MISSING.contains(&cells[0]);
         if self.table.lines.is_empty() {
             let margin = cells.iter().take_while(|cell| cell.is_empty()).count();
-            if !cells[margin..]
-                .iter()
-                .all(|cell| number::parse(cell).is_some())
-            {
+            let fits = |place: usize| self.words.fits(place, cells[place]);
+            let has_number = cells.iter().any(|cell| number::parse(cell).is_some());
+            if !(has_number && (margin..cells.len()).all(fits)) {
                 if !is_comment {
                     self.above
                         .push((line, cells.iter().map(|&cell| cell.to_owned()).collect()));
@@ -114,6 +125,13 @@ impl Rows<'_> {
     fn push_numbers(&mut self, line: usize, cells: &[&str]) -> Result<()> {
         let (margin, numbers) = cells.split_at(self.margin.min(cells.len()));
         for (column, cell) in (self.margin..).zip(numbers) {
+            if self.words.holds(column) {
+                let number = self.words.number(column, cell);
+                self.table
+                    .values
+                    .push(number.ok_or_else(|| self.no_name(line, column, cell))?);
+                continue;
+            }
             let number = number::parse(cell).filter(|number| number.value.is_finite());
             let number = number.ok_or_else(|| self.bad_cell(line, column, cell))?;
             if let Some(mark) = number.mark {
@@ -203,7 +221,9 @@ impl Rows<'_> {
                 return Err(Error::at_line(self.origin, *line, cause));
             }
         }
+        std::mem::take(&mut self.words).sort(&mut self.table, self.margin);
         self.refuse_numbered_header()?;
+        self.refuse_header_among_names()?;
         self.drop_index();
         Ok(self.table)
     }
@@ -228,12 +248,28 @@ impl Rows<'_> {
         Ok(())
     }
 
+    /// A header such as `400,410,species` would pass for a row with a class of its own.
+    fn refuse_header_among_names(&self) -> Result<()> {
+        let table = &self.table;
+        let is_lone = |(&column, names): (&usize, &Vec<String>)| {
+            let mut later = table.rows().skip(1);
+            names.len() < table.lines.len() && later.all(|row| row[column] != table.values[column])
+        };
+        if table.header.is_empty() && table.names.iter().any(is_lone) {
+            let cause = "this row is ambiguous: a header, or values with a name that no other row \
+                         has; give the file a header whose names all start with a letter";
+            return Err(Error::at_line(self.origin, table.lines[0] as usize, cause));
+        }
+        Ok(())
+    }
+
     /// pandas and R number the rows in a first column without a name.
     fn drop_index(&mut self) {
         let table = &mut self.table;
         let columns = table.columns;
         let counts = |start| counts_from(start, table.values.iter().step_by(columns));
         if columns > 1
+            && table.names.is_empty()
             && table.header.first().is_some_and(String::is_empty)
             && (counts(0.0) || counts(1.0))
         {
@@ -261,9 +297,18 @@ impl Rows<'_> {
     }
 
     fn first_bad_cell(&self, line: usize, cells: &[String]) -> Error {
-        let bad = cells.iter().position(|cell| number::parse(cell).is_none());
+        let bad = (0..cells.len()).find(|&place| !self.words.fits(place, &cells[place]));
         let column = bad.unwrap_or(0);
         self.bad_cell(line, column, &cells[column])
+    }
+
+    fn no_name(&self, line: usize, column: usize, cell: &str) -> Error {
+        let cause = format!(
+            "column {} has {} here and a name in the last row; give it numbers or names throughout",
+            column + 1,
+            quoted(cell)
+        );
+        Error::at_line(self.origin, line, cause)
     }
 
     fn bad_cell(&self, line: usize, column: usize, cell: &str) -> Error {
@@ -278,11 +323,13 @@ impl Rows<'_> {
     }
 }
 
+pub(super) fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
+}
+
 fn resembles_number(cell: &str) -> bool {
     let unsigned = cell.trim_start_matches(['-', '+', '−', '.', '(', '\'']);
-    unsigned.starts_with(char::is_numeric)
-        || MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
-        || number::parse(cell).is_some()
+    unsigned.starts_with(char::is_numeric) || is_missing(cell) || number::parse(cell).is_some()
 }
 
 fn counts_from<'a>(start: f64, values: impl Iterator<Item = &'a f64>) -> bool {

@@ -56,6 +56,17 @@ fn formats() -> Vec<(Value, Files, bool)> {
         (text, one("all.json", samples::leaf(0, 5)), true),
         (table.clone(), one("rows.csv", samples::csv()), false),
         (
+            table.clone(),
+            one(
+                "rows.csv",
+                samples::csv()
+                    .replace(",0\n", ",cat\n")
+                    .replace(",1\n", ",eel\n")
+                    .replace(",2\n", ",fox\n"),
+            ),
+            false,
+        ),
+        (
             table,
             one("rows.npz", samples::npz(&["_train", "_test"])),
             true,

@@ -46,6 +46,41 @@ fn a_table_reads_alike_however_it_was_saved() {
     assert_eq!(sizes(&load(data, split.path(), 2).unwrap()), (20, 20));
 }
 
+/// The sample table with names for its sites and labels, which sort as the clients and classes do.
+fn named(header: &str) -> String {
+    let row = |(a, b, site, label): (f32, f32, i64, i64)| {
+        let label = ["cat", "eel", "\"fox, red\""][label as usize];
+        format!(
+            "{a},{b},ward {},{label}\n",
+            if site < 0 { "B" } else { "A" }
+        )
+    };
+    header.to_owned() + &samples::rows().map(row).collect::<String>()
+}
+
+#[test]
+fn labels_and_clients_may_be_names() {
+    let data = json!({"set": "table", "client_column": "3", "partition": "natural"});
+    let trained =
+        |text: String| fingerprint(data.clone(), folder_of(&one("rows.csv", text)).path(), 2);
+    let expected = trained(samples::csv());
+    let european = named("a;b;site;label\n")
+        .replace(", ", " ")
+        .replace(',', ";")
+        .replace('.', ",");
+    for text in [
+        named(""),
+        named("Animals seen\n\na,b,site,kind\n") + ",,,\n",
+        european,
+    ] {
+        assert!(trained(text.clone()) == expected, "{text}");
+    }
+
+    let folder = folder_of(&one("rows.csv", named("")));
+    let own = fedavg(&on_data(data, folder.path(), 2), 1).unwrap();
+    assert_refused(Shard::load_own(&own, folder.path()), &["labels are names"]);
+}
+
 #[test]
 fn standardising_removes_the_units() {
     let loss = |scale: f32, offset: f32| {
@@ -97,6 +132,31 @@ fn a_bad_table_is_refused_by_its_place() {
         ("1,2,0\n3,4,-1\n".into(), json!({}), "the label is -1"),
         ("1,2,0\n3,1e60,1\n".into(), json!({}), "line 2: 1e60"),
         ("1,2,0\n3,4,0\n".into(), json!({}), "every label is 0"),
+        (
+            named("a,b,site,label\n"),
+            json!({}),
+            "column \"site\" holds text",
+        ),
+        (
+            named("400,410,site,kind\n"),
+            json!({}),
+            "line 1: this row is ambiguous",
+        ),
+        (
+            "1,2,0\n3,4,1\n5,6,l\n".into(),
+            json!({}),
+            "line 1: column 3",
+        ),
+        (
+            "1,2,cat\n3,4,NA\n5,6,eel\n".into(),
+            json!({}),
+            "line 2: column 3",
+        ),
+        (
+            "1,x,cat\n3,4,eel\n5,6,eel\n".into(),
+            json!({}),
+            "line 1, column 2",
+        ),
         ("0\n1\n".into(), json!({}), "0 features"),
         (
             samples::csv(),

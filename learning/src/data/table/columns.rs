@@ -11,7 +11,7 @@ use crate::{DataSettings, Error, Result};
 const LABEL_NAMES: [&str; 4] = ["label", "labels", "class", "target"];
 
 pub(super) fn read(path: &Path, settings: &DataSettings) -> Result<Rows> {
-    let table = table::read(path)?;
+    let table = table::read_with_names(path)?;
     let column = |key: &str, name: &Option<String>| {
         name.as_deref()
             .map(|name| {
@@ -43,7 +43,22 @@ pub(super) fn read(path: &Path, settings: &DataSettings) -> Result<Rows> {
         .filter(|&column| ![Some(labels), owner, numbering].contains(&Some(column)))
         .collect();
 
+    if let Some((column, names)) =
+        (table.names.iter()).find(|(column, _)| features.contains(column))
+    {
+        let title = table
+            .header
+            .get(*column)
+            .map_or_else(|| (column + 1).to_string(), |name| format!("{name:?}"));
+        let problem = format!(
+            "column {title} holds text such as {:?}, and features must be numbers; remove it, or name it as data.label_column or data.client_column",
+            names[0]
+        );
+        return Err(Error::file(path, problem));
+    }
+
     let mut rows = Rows {
+        class_names: table.names.get(&labels).cloned().unwrap_or_default(),
         width: features.len(),
         ..Rows::default()
     };

@@ -1,4 +1,4 @@
-//! A user's own examples: a CSV table of numbers, or arrays in an .npz file.
+//! A user's own examples: a CSV table, or arrays in an .npz file.
 
 mod arrays;
 mod columns;
@@ -20,6 +20,8 @@ struct Rows {
     width: usize,
     features: Vec<f32>,
     labels: Vec<u16>,
+    /// What each label stands for, if the file has names in place of numbers.
+    class_names: Vec<String>,
     /// Each row's owner, if the table names them.
     owners: Vec<f64>,
     /// Where the test rows start, if the file sets some apart.
@@ -125,6 +127,10 @@ pub(super) fn load(
         rows.classes() <= classes,
         "{name}: a label of {}, and the model has {classes} classes; raise data.classes",
         rows.classes() - 1
+    );
+    require!(
+        rows.class_names.is_empty() || part == Part::Both,
+        "{name}: the labels are names, which each host would number by its own table; number the classes 0, 1, 2 and so on, alike in all tables"
     );
     let standardise = settings.standardise.unwrap_or(false);
     require!(
