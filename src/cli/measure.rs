@@ -108,9 +108,18 @@ fn warn_of_mishaps(points: &[Point]) {
             db(point.shortfall_db)
         );
     }
-    let dropped: usize = points.iter().map(|point| point.dropped_uploads).sum();
-    if dropped > 0 {
-        tracing::warn!("uploads that were left out, and count as error: {dropped}");
+    let mut told = std::collections::BTreeSet::new();
+    for point in points {
+        for (client, cause) in point
+            .dropped
+            .iter()
+            .filter(|(client, _)| told.insert(**client))
+        {
+            tracing::warn!(
+                "client {client} was first left out at {}, which counts as error: {cause}",
+                db(point.target_snr_db)
+            );
+        }
     }
 }
 

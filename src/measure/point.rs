@@ -1,5 +1,7 @@
 //! The trials at one SNR and number of repeats, and what they come to.
 
+use std::collections::BTreeMap;
+
 use airsum_flowgraphs::ratio_db;
 use serde::{Deserialize, Serialize};
 
@@ -52,6 +54,9 @@ pub struct Point {
     pub retries: u32,
     /// Uploads left out, in all trials together.
     pub dropped_uploads: usize,
+    /// Each client that was left out, with the cause that it first had.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub dropped: BTreeMap<usize, String>,
     /// Pairs of the exact mean and the received one, from the first trial.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sample: Vec<[f32; 2]>,
@@ -120,6 +125,9 @@ impl Trials {
             mapping: typical.mapping,
             retries: results.iter().map(|result| result.retries).sum(),
             dropped_uploads: results.iter().map(|result| result.dropped.len()).sum(),
+            dropped: (results.iter().rev())
+                .flat_map(|result| result.dropped.clone())
+                .collect(),
             sample: self.sample,
         }
     }
