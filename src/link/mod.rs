@@ -10,7 +10,7 @@ mod truth;
 mod turns;
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use airsum_flowgraphs::Settings;
@@ -41,6 +41,8 @@ pub struct Link {
     allow_transmit: bool,
     stations: Option<Stations>,
     recording: Option<Recording>,
+    /// Kept, because a plan asks for it in every round.
+    budget: OnceLock<Result<Budget>>,
 }
 
 impl Link {
@@ -55,6 +57,7 @@ impl Link {
             allow_transmit: options.allow_transmit,
             stations: None,
             recording: None,
+            budget: OnceLock::new(),
         })
     }
 
@@ -83,7 +86,10 @@ impl Link {
         up.validate(parameters, clients)
             .and(down.validate(parameters, clients))?;
         if let Some(radios) = self.waveform() {
-            return Budget::new(radios, self.settings.seed)?.forecast(
+            let budget = self
+                .budget
+                .get_or_init(|| Budget::new(radios, self.settings.seed));
+            return budget.as_ref().map_err(Error::clone)?.forecast(
                 &self.settings,
                 parameters,
                 clients,

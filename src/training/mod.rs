@@ -12,7 +12,7 @@ use airsum_learning::Federation;
 use crate::run::{Checkpoint, Claim, Journal, Kind, RoundRecord, RunFolder, Summary};
 use crate::{Error, Experiment, Link, Result};
 use carrier::Carrier;
-#[allow(unused_imports)]
+#[cfg(feature = "cli")]
 pub(crate) use carrier::take_mean;
 pub use compare::{Comparison, SchemeResult, compare};
 pub(crate) use ledger::{Books, Ledger, Order, Outcome};
