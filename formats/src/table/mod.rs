@@ -58,13 +58,10 @@ pub fn read_with_names(path: impl AsRef<Path>) -> Result<Table> {
         text::read_up_to(path, MAX_BYTES)?,
         path.display().to_string(),
     );
-    let delimiter = delimiter::detect(&text, &origin)?;
-    rows::collect(
-        &text,
-        delimiter,
-        Words::in_last_row(&text, delimiter),
-        &origin,
-    )
+    match Words::find(&text) {
+        Some((delimiter, words)) => rows::collect(&text, delimiter, words, &origin),
+        None => parse(&text, &origin),
+    }
 }
 
 /// Parses CSV text. `origin` names it in errors.

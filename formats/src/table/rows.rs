@@ -84,11 +84,18 @@ struct MarkUse {
 impl Rows<'_> {
     fn push(&mut self, line: usize, cells: &[&str]) -> Result<()> {
         let is_comment = cells[0].starts_with('#') && !MISSING.contains(&cells[0]);
+        let fits = |place: usize| self.words.fits(place, cells[place]);
+        let has_number = || cells.iter().any(|cell| number::parse(cell).is_some());
+        if is_comment && self.words.holds(0) && has_number() && (0..cells.len()).all(fits) {
+            let cause = format!(
+                "{} is ambiguous: a name, or the start of a comment; drop the # or the row",
+                quoted(cells[0])
+            );
+            return Err(Error::at_line(self.origin, line, cause));
+        }
         if self.table.lines.is_empty() {
             let margin = cells.iter().take_while(|cell| cell.is_empty()).count();
-            let fits = |place: usize| self.words.fits(place, cells[place]);
-            let has_number = cells.iter().any(|cell| number::parse(cell).is_some());
-            if !(has_number && (margin..cells.len()).all(fits)) {
+            if !(has_number() && (margin..cells.len()).all(fits)) {
                 if !is_comment {
                     self.above
                         .push((line, cells.iter().map(|&cell| cell.to_owned()).collect()));
@@ -126,10 +133,11 @@ impl Rows<'_> {
         let (margin, numbers) = cells.split_at(self.margin.min(cells.len()));
         for (column, cell) in (self.margin..).zip(numbers) {
             if self.words.holds(column) {
-                let number = self.words.number(column, cell);
-                self.table
-                    .values
-                    .push(number.ok_or_else(|| self.no_name(line, column, cell))?);
+                let number = self.words.number(column, cell).map_err(|cause| {
+                    let place = format!("{}, line {line}, column {}", self.origin, column + 1);
+                    Error::invalid(place, format_args!("{} {cause}", quoted(cell)))
+                });
+                self.table.values.push(number?);
                 continue;
             }
             let number = number::parse(cell).filter(|number| number.value.is_finite());
@@ -222,10 +230,24 @@ impl Rows<'_> {
             }
         }
         std::mem::take(&mut self.words).sort(&mut self.table, self.margin);
+        self.take_header_beside_index();
         self.refuse_numbered_header()?;
         self.refuse_header_among_names()?;
         self.drop_index();
         Ok(self.table)
+    }
+
+    /// R's `write.table` gives the column of row numbers no cell in the header.
+    fn take_header_beside_index(&mut self) {
+        let table = &mut self.table;
+        if let Some((_, names)) = self.above.last()
+            && table.header.is_empty()
+            && names.len() > 1
+            && names.len() + 1 == table.columns
+            && counts_from(1.0, table.values.iter().step_by(table.columns))
+        {
+            table.header = [vec![String::new()], names.clone()].concat();
+        }
     }
 
     /// pandas names columns 0, 1, 2 by default, which would pass for a row of numbers.
@@ -300,15 +322,6 @@ impl Rows<'_> {
         let bad = (0..cells.len()).find(|&place| !self.words.fits(place, &cells[place]));
         let column = bad.unwrap_or(0);
         self.bad_cell(line, column, &cells[column])
-    }
-
-    fn no_name(&self, line: usize, column: usize, cell: &str) -> Error {
-        let cause = format!(
-            "column {} has {} here and a name in the last row; give it numbers or names throughout",
-            column + 1,
-            quoted(cell)
-        );
-        Error::at_line(self.origin, line, cause)
     }
 
     fn bad_cell(&self, line: usize, column: usize, cell: &str) -> Error {

@@ -2,45 +2,74 @@
 
 use std::collections::BTreeMap;
 
-use super::Table;
-use super::rows::is_missing;
+use super::{Table, delimiter, rows};
 use crate::number;
+
+/// The rows at the end of a file that decide which columns hold names. Titles stand at the top.
+const SAMPLE_ROWS: usize = 9;
 
 /// The columns of names, by their place in the file's rows, and the names met in each.
 #[derive(Default)]
 pub(super) struct Words(BTreeMap<usize, BTreeMap<String, usize>>);
 
 impl Words {
-    /// Takes the columns from the file's last row, which cannot be a title or a header.
-    pub fn in_last_row(text: &str, delimiter: u8) -> Self {
+    /// The delimiter and the columns of names, if the file has any.
+    pub fn find(text: &str) -> Option<(u8, Self)> {
         let has_cells =
-            |line: &&str| line.contains(char::is_alphanumeric) && !line.starts_with('#');
-        let last = text.lines().rfind(has_cells).unwrap_or_default();
-        let record = super::rows::reader(last, delimiter).into_records().next();
-        let record = record.and_then(Result::ok).unwrap_or_default();
-        let cells = super::rows::cells(&record, delimiter);
-        if !cells.iter().any(|cell| number::parse(cell).is_some()) {
-            return Self::default();
-        }
-        let places = (0..cells.len()).filter(|&place| is_word(cells[place]));
-        Self(places.map(|place| (place, BTreeMap::new())).collect())
+            |line: &&str| line.contains(|c: char| c.is_ascii_digit()) && !line.starts_with('#');
+        let lines: Vec<&str> = (text.lines().rev().filter(has_cells).take(SAMPLE_ROWS)).collect();
+        let declared = text.lines().next().and_then(delimiter::declared);
+        let readings = declared.map_or(b" ,|\t;".to_vec(), |delimiter| vec![delimiter]);
+        let reading = |delimiter| {
+            let rows: Vec<_> = lines.iter().map(|line| kinds(line, delimiter)).collect();
+            (delimiter, rows)
+        };
+        // The right delimiter frees the most numbers. In a tie the rarer mark wins.
+        let (delimiter, mut rows) = readings.into_iter().map(reading).max_by_key(|(_, rows)| {
+            rows.iter()
+                .flatten()
+                .filter(|&&kind| kind == Kind::Number)
+                .count()
+        })?;
+        rows.retain(|row| row.contains(&Kind::Number));
+        let is_mostly_names = |&place: &usize| {
+            let count = |kind| {
+                rows.iter()
+                    .filter(|row| row.get(place) == Some(&kind))
+                    .count()
+            };
+            count(Kind::Name) > count(Kind::Number) && 2 * count(Kind::Name) >= rows.len()
+        };
+        let places = (0..rows.iter().map(Vec::len).max()?).filter(is_mostly_names);
+        let words = Self(places.map(|place| (place, BTreeMap::new())).collect());
+        (!words.0.is_empty()).then_some((delimiter, words))
     }
 
-    /// Whether `cell` is what a row of values has at `place`.
+    /// Whether `cell` could stand at `place` in a row of values.
     pub fn fits(&self, place: usize, cell: &str) -> bool {
-        number::parse(cell).is_some() || (self.holds(place) && is_word(cell))
+        match Kind::of(cell) {
+            Kind::Number => true,
+            Kind::Name => self.holds(place),
+            Kind::Missing => false,
+        }
     }
 
     pub fn holds(&self, place: usize) -> bool {
         self.0.contains_key(&place)
     }
 
-    /// The number that stands for `cell` until [`sort`](Self::sort), or `None` if it is no name.
-    pub fn number(&mut self, place: usize, cell: &str) -> Option<f64> {
-        let names = self.0.get_mut(&place).filter(|_| is_word(cell))?;
+    /// The number that stands for `cell` until [`sort`](Self::sort), or why it is no name.
+    pub fn number(&mut self, place: usize, cell: &str) -> Result<f64, &'static str> {
+        let names = self.0.entry(place).or_default();
         let next = names.len();
-        let known = names.get(cell).copied();
-        Some(known.unwrap_or_else(|| *names.entry(cell.to_owned()).or_insert(next)) as f64)
+        match (names.get(cell), Kind::of(cell)) {
+            (Some(&known), _) => Ok(known as f64),
+            (_, Kind::Name) => Ok(*names.entry(cell.to_owned()).or_insert(next) as f64),
+            (_, Kind::Number) => Err("is a number among names; give the column one or the other"),
+            (_, Kind::Missing) => {
+                Err("is read as a missing value; give it a name, or drop the row")
+            }
+        }
     }
 
     /// Numbers each column's names in sorted order, so that the order of the rows does not matter.
@@ -62,6 +91,30 @@ impl Words {
     }
 }
 
-fn is_word(cell: &str) -> bool {
-    cell.contains(char::is_alphabetic) && number::parse(cell).is_none() && !is_missing(cell)
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Number,
+    Name,
+    Missing,
+}
+
+impl Kind {
+    fn of(cell: &str) -> Self {
+        // Among names, "none" is more often a class than a gap.
+        let is_gap = rows::is_missing(cell) && !cell.eq_ignore_ascii_case("none");
+        match number::parse(cell) {
+            Some(_) => Self::Number,
+            None if is_gap || cell.is_empty() => Self::Missing,
+            None => Self::Name,
+        }
+    }
+}
+
+fn kinds(line: &str, delimiter: u8) -> Vec<Kind> {
+    let record = rows::reader(line, delimiter).into_records().next();
+    let record = record.and_then(Result::ok).unwrap_or_default();
+    rows::cells(&record, delimiter)
+        .into_iter()
+        .map(Kind::of)
+        .collect()
 }

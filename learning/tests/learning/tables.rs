@@ -25,7 +25,12 @@ fn a_table_reads_alike_however_it_was_saved() {
         ",Label,site,a,b\n".to_owned(),
         |text, ((a, b, site, label), row)| text + &format!("{row},{label},{site},{a},{b}\n"),
     );
+    let r = samples::rows().zip(1..).fold(
+        "\"label\",\"site\",\"a\",\"b\"\n".to_owned(),
+        |text, ((a, b, site, label), row)| text + &format!("\"{row}\",{label},{site},{a},{b}\n"),
+    );
     for files in [
+        one("rows.csv", r),
         one(
             "rows.csv",
             spreadsheet
@@ -49,7 +54,7 @@ fn a_table_reads_alike_however_it_was_saved() {
 /// The sample table with names for its sites and labels, which sort as the clients and classes do.
 fn named(header: &str) -> String {
     let row = |(a, b, site, label): (f32, f32, i64, i64)| {
-        let label = ["cat", "eel", "\"fox, red\""][label as usize];
+        let label = ["10.0.0.1", "none", "\"red, dark\""][label as usize];
         format!(
             "{a},{b},ward {},{label}\n",
             if site < 0 { "B" } else { "A" }
@@ -72,6 +77,8 @@ fn labels_and_clients_may_be_names() {
         named(""),
         named("Animals seen\n\na,b,site,kind\n") + ",,,\n",
         european,
+        named("# units: m; s\n"),
+        named("a|b|site|label\n").replace(',', "|"),
     ] {
         assert!(trained(text.clone()) == expected, "{text}");
     }
@@ -145,17 +152,28 @@ fn a_bad_table_is_refused_by_its_place() {
         (
             "1,2,0\n3,4,1\n5,6,l\n".into(),
             json!({}),
-            "line 1: column 3",
+            "line 3, column 3",
         ),
         (
             "1,2,cat\n3,4,NA\n5,6,eel\n".into(),
             json!({}),
-            "line 2: column 3",
+            "line 2, column 3: `NA` is read as a missing",
         ),
         (
             "1,x,cat\n3,4,eel\n5,6,eel\n".into(),
             json!({}),
             "line 1, column 2",
+        ),
+        (
+            "cat,1,2\n#red,3,4\neel,5,6\n".into(),
+            json!({}),
+            "line 2: `#red` is ambiguous",
+        ),
+        (named("") + "the end\n", json!({}), "line 21"),
+        (
+            (0..30).map(|row| format!("1,0,id{row}\n")).collect(),
+            json!({}),
+            "30 different names",
         ),
         ("0\n1\n".into(), json!({}), "0 features"),
         (

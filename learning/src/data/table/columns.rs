@@ -10,6 +10,9 @@ use crate::{DataSettings, Error, Result};
 /// Headers that mark the labels when the settings name no column. Without one, the labels come last.
 const LABEL_NAMES: [&str; 4] = ["label", "labels", "class", "target"];
 
+/// So many classes are believed however few rows each has.
+const FEW_CLASSES: usize = 10;
+
 pub(super) fn read(path: &Path, settings: &DataSettings) -> Result<Rows> {
     let table = table::read_with_names(path)?;
     let column = |key: &str, name: &Option<String>| {
@@ -46,10 +49,7 @@ pub(super) fn read(path: &Path, settings: &DataSettings) -> Result<Rows> {
     if let Some((column, names)) =
         (table.names.iter()).find(|(column, _)| features.contains(column))
     {
-        let title = table
-            .header
-            .get(*column)
-            .map_or_else(|| (column + 1).to_string(), |name| format!("{name:?}"));
+        let title = title(&table, *column);
         let problem = format!(
             "column {title} holds text such as {:?}, and features must be numbers; remove it, or name it as data.label_column or data.client_column",
             names[0]
@@ -57,8 +57,20 @@ pub(super) fn read(path: &Path, settings: &DataSettings) -> Result<Rows> {
         return Err(Error::file(path, problem));
     }
 
+    let class_names = table.names.get(&labels).cloned().unwrap_or_default();
+    let label_title = title(&table, labels);
+    if class_names.len() > (table.lines.len() / 2).max(FEW_CLASSES) {
+        let problem = format!(
+            "column {label_title} has {} different names in {} rows, which cannot be classes; remove it, or name the labels with data.label_column",
+            class_names.len(),
+            table.lines.len()
+        );
+        return Err(Error::file(path, problem));
+    }
+
     let mut rows = Rows {
-        class_names: table.names.get(&labels).cloned().unwrap_or_default(),
+        guessed_column: named.is_none().then_some(label_title),
+        class_names,
         width: features.len(),
         ..Rows::default()
     };
@@ -77,6 +89,12 @@ pub(super) fn read(path: &Path, settings: &DataSettings) -> Result<Rows> {
         }
     }
     Ok(rows)
+}
+
+/// How a message names a column: by its header, or else by its number from 1.
+fn title(table: &Table, column: usize) -> String {
+    let header = table.header.get(column);
+    header.map_or_else(|| (column + 1).to_string(), |name| format!("{name:?}"))
 }
 
 /// A column by its header, or by its number from 1.

@@ -22,6 +22,8 @@ struct Rows {
     labels: Vec<u16>,
     /// What each label stands for, if the file has names in place of numbers.
     class_names: Vec<String>,
+    /// The column of the labels, if neither the settings nor a header named it.
+    guessed_column: Option<String>,
     /// Each row's owner, if the table names them.
     owners: Vec<f64>,
     /// Where the test rows start, if the file sets some apart.
@@ -132,6 +134,11 @@ pub(super) fn load(
         rows.class_names.is_empty() || part == Part::Both,
         "{name}: the labels are names, which each host would number by its own table; number the classes 0, 1, 2 and so on, alike in all tables"
     );
+    if let Some(column) = &rows.guessed_column {
+        tracing::info!(
+            "{name}: the labels are taken from column {column}; data.label_column names another"
+        );
+    }
     let standardise = settings.standardise.unwrap_or(false);
     require!(
         !standardise || part == Part::Both,
