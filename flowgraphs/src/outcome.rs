@@ -133,6 +133,13 @@ pub struct ClientReport {
     pub inversion_cost: f64,
 }
 
+impl ClientReport {
+    /// Whether it stayed silent on most subcarriers, so that the sum holds little of it.
+    pub fn is_mostly_silent(&self) -> bool {
+        self.truncated_share > 0.5
+    }
+}
+
 /// The result of an uplink. An SNR is `None` where it is unknown, or where the sum is exact.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

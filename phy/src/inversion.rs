@@ -2,6 +2,9 @@
 
 /// The most by which the receiver raises a subcarrier on which senders were cut off.
 const MOST_CORRECTION: f64 = 4.0;
+/// A sender's threshold refers to at most this many times its usual strength. Otherwise one near
+/// sender would raise the mean so far that the others fell silent.
+const MOST_REFERENCE: f64 = 2.0;
 const CANDIDATES: usize = 48;
 
 /// One sender, as the planner sees it.
@@ -12,6 +15,9 @@ pub struct Sender {
     pub power: f64,
     /// Its share of the power of the sum, if the inputs are independent.
     pub share: f64,
+    /// Its mean strength over recent rounds, to tell a long path from a fade. With `None`, g
+    /// refers to the mean over all senders alone.
+    pub usual_strength: Option<f64>,
 }
 
 /// The common gain, and where each sender stays silent.
@@ -33,8 +39,14 @@ impl Inversion {
         let count = senders[0].strengths.len() as f64;
         let reference =
             senders.iter().flat_map(|s| &s.strengths).sum::<f64>() / count / senders.len() as f64;
-        let least = (g * reference).max(f64::MIN_POSITIVE);
+        let least = |s: &Sender| {
+            let own = s
+                .usual_strength
+                .map_or(f64::INFINITY, |usual| MOST_REFERENCE * usual);
+            (g * reference.min(own)).max(f64::MIN_POSITIVE)
+        };
         let load = |s: &Sender| {
+            let least = least(s);
             s.power
                 * s.strengths
                     .iter()
@@ -47,12 +59,13 @@ impl Inversion {
         if affordable >= wanted {
             return Self {
                 gain: wanted,
-                thresholds: vec![least; senders.len()],
+                thresholds: senders.iter().map(least).collect(),
                 reference,
             };
         }
         // For each sender: its strengths from the best down, and the load of using that many.
         let ladder = |sender: &Sender| {
+            let least = least(sender);
             let mut strengths: Vec<f64> = sender
                 .strengths
                 .iter()
@@ -83,14 +96,14 @@ impl Inversion {
         let gain = gains
             .min_by(|a, b| error(*a).total_cmp(&error(*b)))
             .unwrap_or(affordable);
-        let threshold = |ladder: &Vec<(f64, f64)>| match used(ladder, gain) {
-            all if all == ladder.len() => least,
+        let threshold = |(ladder, sender): (&Vec<(f64, f64)>, &Sender)| match used(ladder, gain) {
+            all if all == ladder.len() => least(sender),
             0 => f64::INFINITY,
             some => ladder[some - 1].0,
         };
         Self {
             gain,
-            thresholds: ladders.iter().map(threshold).collect(),
+            thresholds: ladders.iter().zip(senders).map(threshold).collect(),
             reference,
         }
     }
@@ -105,6 +118,8 @@ pub struct Truncation {
     pub errors: [f64; 2],
     /// What it adds to the power of the sum, in the same two cases.
     pub added_powers: [f64; 2],
+    /// The part of both that spreading scatters over all values. The rest is a wrong gain on each.
+    pub scatters: [f64; 2],
 }
 
 impl Truncation {
@@ -129,15 +144,13 @@ impl Truncation {
             }
         };
         let corrections: Vec<f64> = present.iter().map(correction).collect();
-        // The error and the added power, for a part of this amplitude that arrives times `gain`.
+        // The error, the added power and the scatter, for a part of this amplitude that arrives times `gain`.
         let after_repeats = |amplitude: f64, gain: &dyn Fn(usize) -> f64| {
             let mean = (0..count).map(|f| gain(f) - 1.0).sum::<f64>() / count as f64;
             let square = (0..count).map(|f| (gain(f) - 1.0).powi(2)).sum::<f64>() / count as f64;
-            let error = mean * mean + (square - mean * mean) / f64::from(repeats);
-            (
-                amplitude * amplitude * error,
-                amplitude * amplitude * (error + 2.0 * mean),
-            )
+            let scatter = (square - mean * mean) / f64::from(repeats);
+            let error = mean * mean + scatter;
+            [error, error + 2.0 * mean, scatter].map(|part| amplitude * amplitude * part)
         };
         let own =
             |(on, &a): (&Vec<bool>, &f64)| after_repeats(a, &|f| corrections[f] * f64::from(on[f]));
@@ -145,14 +158,17 @@ impl Truncation {
             .iter()
             .zip(amplitudes)
             .map(own)
-            .fold((0.0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
+            .fold([0.0; 3], |sum, own| {
+                [0, 1, 2].map(|part| sum[part] + own[part])
+            });
         let alike = after_repeats(total, &|f| {
             corrections[f] * present[f] / total.max(f64::MIN_POSITIVE)
         });
         Self {
             corrections,
-            errors: [independent.0, alike.0],
-            added_powers: [independent.1, alike.1],
+            errors: [independent[0], alike[0]],
+            added_powers: [independent[1], alike[1]],
+            scatters: [independent[2], alike[2]],
         }
     }
 }
@@ -185,6 +201,7 @@ mod tests {
                 strengths,
                 power: 1.0,
                 share: 1.0,
+                usual_strength: None,
             }],
             wanted,
             0.0,

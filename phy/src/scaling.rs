@@ -9,6 +9,8 @@ use crate::kernels::vectorised;
 
 /// A tensor shorter than this keeps its mean, which would say too much of its values.
 const SHORTEST_CENTRED: usize = 16;
+/// The relative precision to which a receiver knows the error of a coherent sum.
+pub const ERROR_PRECISION: f64 = 0.01;
 const LANES: usize = 32;
 /// Values summed in `f32` before the sums move to `f64`.
 const STRETCH: usize = 2048;
@@ -210,21 +212,47 @@ impl Scaling {
         ((sum_power - independent) / (alike - independent)).clamp(0.0, 1.0)
     }
 
-    /// The mean square of a vector.
-    pub fn power_of(values: &[f32]) -> f64 {
-        let moments = Moments::of(values);
-        moments.power + moments.mean * moments.mean
+    /// The mean square of an estimate of the aggregate, and that of the sum on the air behind it.
+    /// They weight the tensors differently: by their scale, and by their length alone.
+    pub fn powers_of(&self, mean: &[f32]) -> (f64, f64) {
+        let lengths: Vec<usize> = self.tensors.iter().map(|tensor| tensor.len).collect();
+        let (mut power, mut on_air) = (0.0, 0.0);
+        for (tensor, moments) in self.tensors.iter().zip(Moments::of_tensors(mean, &lengths)) {
+            let about =
+                |centre: f64| tensor.len as f64 * (moments.power + (moments.mean - centre).powi(2));
+            power += about(0.0);
+            if tensor.scale > 0.0 {
+                on_air += about(tensor.offset) / tensor.scale.powi(2);
+            }
+        }
+        let count = self.parameters() as f64;
+        (power / count, on_air / count)
     }
 
-    /// ‖m‖²/D, as a receiver can tell it from its estimate's `power` and mean square `error`.
-    ///
-    /// That is their difference. Where noise hides it, the side information bounds it instead.
-    pub fn signal_power(&self, power: f64, error: f64) -> f64 {
-        let measured = power - error;
+    /// ‖m‖²/D, as a receiver can tell it from its estimate's `power` and mean square `error`,
+    /// which is known to the relative `precision`.
+    pub fn signal_power(&self, power: f64, error: f64, precision: f64) -> f64 {
         let (independent, alike) = self.sum_power_bounds();
-        let [least, most] =
-            [independent, alike].map(|p| self.offset_power() + p * self.unit_power());
-        let doubt = 3.0 * error * (2.0 / self.parameters() as f64 + 1e-4).sqrt();
+        let bounds = [independent, alike].map(|p| self.offset_power() + p * self.unit_power());
+        self.without_error(power, error, precision, bounds)
+    }
+
+    /// The same for the sum on the air. The error that fell on constant tensors is not in `power`.
+    pub fn sum_power(&self, power: f64, error: f64, precision: f64) -> f64 {
+        let bounds = self.sum_power_bounds();
+        self.without_error(power, error * bounds.0, precision, bounds.into())
+    }
+
+    /// The difference of power and error. Where noise hides it, the side information bounds it instead.
+    fn without_error(
+        &self,
+        power: f64,
+        error: f64,
+        precision: f64,
+        [least, most]: [f64; 2],
+    ) -> f64 {
+        let measured = power - error;
+        let doubt = 3.0 * error * (2.0 / self.parameters() as f64 + precision * precision).sqrt();
         if measured > least + doubt {
             measured.min(most)
         } else if measured < least - doubt {

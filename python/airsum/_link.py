@@ -95,7 +95,8 @@ class Link:
         balance = schedule is not None and schedule.balance_energy
         self._up = Direction(schedule.uplink if schedule else None, balance)
         self._down = Direction(schedule.downlink if schedule else None, balance)
-        self._lock, self._told_shortfall = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._told_shortfall = self._told_silence = False
 
     @property
     def schedule(self) -> Schedule | None:
@@ -150,6 +151,7 @@ class Link:
         self._tell_shortfall("uplink", result)
         for client, reason in result.dropped.items():
             _warn(f"model {client} is not in the mean: {reason}")
+        self._tell_silence(result)
         return result
 
     def broadcast(
@@ -224,6 +226,15 @@ class Link:
                 # The round was on the air, so the next call gets new fading.
                 direction.book(round, 0.0)
                 raise
+
+    def _tell_silence(self, result: Aggregate[Any]) -> None:
+        silent = [report.client for report in result.clients if report.truncated_share > 0.5]
+        if silent and not self._told_silence:
+            self._told_silence = True
+            _warn(
+                f"round {result.round}: model {silent[0]} is largely missing from the mean, as its "
+                "channel was too weak. Later rounds show it in each client's truncated_share"
+            )
 
     def _tell_shortfall(self, direction: str, result: Aggregate[Any] | Broadcast[Any]) -> None:
         if result.shortfall_db > _NOTABLE_SHORTFALL_DB and not self._told_shortfall:

@@ -85,6 +85,18 @@ pub fn run(args: Args) -> Result<()> {
             .map_or(Path::new("a file"), PathBuf::as_path);
         tracing::warn!("{} is not in the mean: {reason}", file.display());
     }
+    for client in mean
+        .link
+        .clients
+        .iter()
+        .filter(|client| client.is_mostly_silent())
+    {
+        tracing::warn!(
+            "{} is largely missing from the mean: its channel was too weak on {:.0} % of the subcarriers; lower --snr-db and add --repeats, or lower link.truncation",
+            args.files[client.client].display(),
+            100.0 * client.truncated_share
+        );
+    }
     if mean.link.shortfall_db > crate::run::Summary::NOTABLE_SHORTFALL_DB {
         let shortfall = db(mean.link.shortfall_db);
         tracing::warn!(

@@ -248,6 +248,7 @@ fn client_table(clients: &[ClientReport]) -> Table {
         "phase error",
         "SNR at full power",
         "deepest fade",
+        "truncated",
         "analog gain",
         "digital level",
     ]);
@@ -262,8 +263,10 @@ fn client_table(clients: &[ClientReport]) -> Table {
             format!("{:.1}°", client.phase_error_deg),
             db(mean_db),
             db(mean_db.map(|mean_db| channel_db().fold(f64::INFINITY, f64::min) - mean_db)),
+            percent(client.truncated_share),
             db(client.analog_gain_db),
-            format!("{}FS", db(client.digital_level_dbfs)),
+            db((client.truncated_share < 1.0).then_some(client.digital_level_dbfs))
+                .replace("dB", "dBFS"),
         ]);
     }
     table

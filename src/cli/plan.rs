@@ -77,7 +77,7 @@ fn describe(experiment: &Experiment, plan: &Plan, all: bool) -> String {
     }
     text += &format!(
         "\n{} parameters; gain range {}; payload airtime {}; payload energy {} up and {} down.\n\
-         Gain is over equal power. Energy is time at one radio's full power, at mean path gain.",
+         Gain is over equal power. Energy is time at one radio's full power, as expected on average.",
         plan.parameters,
         db(plan.gain_range_db),
         duration(plan.airtime_s),

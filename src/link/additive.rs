@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use airsum_flowgraphs::{Aggregate, Broadcast, Cost, Heard, Settings, Transmission, ratio_db};
 use airsum_phy::noise::Gaussian;
-use airsum_phy::scaling::Scaling;
+use airsum_phy::scaling::{ERROR_PRECISION, Scaling};
 use rayon::prelude::*;
 
 use super::truth;
@@ -36,7 +36,7 @@ impl Additive {
         self.add_noise(&mut result.mean, scaling, noise, ask.round, 0);
         let error = noise * scaling.unit_power();
         result.estimated_snr_db = ratio_db(
-            scaling.signal_power(Scaling::power_of(&result.mean), error),
+            scaling.signal_power(scaling.powers_of(&result.mean).0, error, ERROR_PRECISION),
             error,
         );
         result.predicted_snr_db = ratio_db(scaling.offset_power() + scaling.unit_power(), error);

@@ -133,6 +133,18 @@ impl Radios {
         }
     }
 
+    /// The mean of 1/G over path gains G that are uniform within the scenario's ± dB. Weak clients
+    /// cost more energy than strong ones save.
+    pub fn path_cost(&self) -> f64 {
+        match self {
+            Self::Simulated(scenario) if scenario.clients.path_gain_db > 0.0 => {
+                let spread = scenario.clients.path_gain_db * std::f64::consts::LN_10 / 10.0;
+                spread.sinh() / spread
+            }
+            _ => 1.0,
+        }
+    }
+
     pub fn carrier_and_rate_hz(&self) -> (f64, f64) {
         match self {
             Self::Simulated(scenario) => (scenario.carrier_hz, scenario.sample_rate_hz),

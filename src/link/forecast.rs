@@ -8,7 +8,8 @@ use airsum_radio::Capabilities;
 use super::air::Radios;
 use crate::Result;
 
-/// What one round's payload is expected to need, from the link budget at mean path gain.
+/// What one round's payload is expected to need, from the link budget. Gains are for a client
+/// at mean path gain.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Forecast {
@@ -31,6 +32,7 @@ pub(super) struct Budget {
     most_clients: usize,
     ceiling_db: f64,
     fades: bool,
+    path_cost: f64,
 }
 
 impl Budget {
@@ -43,6 +45,7 @@ impl Budget {
             most_clients: radios.most_clients(),
             ceiling_db,
             fades,
+            path_cost: radios.path_cost(),
         })
     }
 
@@ -72,7 +75,8 @@ impl Budget {
             cost.airtime_s = once_s * turns as f64;
             cost.elapsed_s = cost.airtime_s;
             cost.turns_airtime_s = once_s * clients as f64;
-            cost.payload_energy = cost.airtime_s * senders as f64 * load.min(1.0);
+            cost.payload_energy =
+                cost.airtime_s * senders as f64 * (load * self.path_cost).min(1.0);
             Forecast {
                 cost,
                 headroom_db: Some(-10.0 * load.log10()),

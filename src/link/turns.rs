@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use airsum_flowgraphs::{Aggregate, Broadcast, LinkError, Transmission, ratio_db};
-use airsum_phy::scaling::Scaling;
+use airsum_phy::scaling::{ERROR_PRECISION, Scaling};
 
 use super::stations::Stations;
 use crate::Result;
@@ -97,7 +97,7 @@ pub(super) fn aggregate(
     whole.mean = sum.mean.into_iter().map(|x| x / present as f32).collect();
     whole.budget.add_scaled(&sum.budget, present.powi(-2));
     let (power, error) = (
-        Scaling::power_of(&whole.mean),
+        scaling.powers_of(&whole.mean).0,
         whole.budget.total() - whole.budget.dropped,
     );
     // Taking the inputs as independent, the mean of the rest misses by this much.
@@ -109,7 +109,7 @@ pub(super) fn aggregate(
     } else {
         scaling.amplitudes.iter().enumerate().map(change).sum()
     };
-    let signal = scaling.signal_power(power, error);
+    let signal = scaling.signal_power(power, error, ERROR_PRECISION);
     let correlation = scaling.correlation(
         (signal - scaling.offset_power()) / scaling.unit_power().max(f64::MIN_POSITIVE),
     );

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::{Experiment, Forecast, Link, Result, RoundPlan};
 
-/// Gain, repeats, energy and airtime of each round, from the link budget at mean path gain.
+/// Gain, repeats, energy and airtime of each round, from the link budget.
 /// Energy is in seconds at one radio's full power.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]

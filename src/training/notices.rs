@@ -1,5 +1,6 @@
 //! Warnings that a run gives once, however many rounds deserve them.
 
+use std::collections::BTreeMap;
 use std::mem::replace;
 
 use tracing::warn;
@@ -7,13 +8,19 @@ use tracing::warn;
 use super::Outcome;
 use crate::run::{RoundRecord, Summary};
 
+/// A fade silences a client for a round or two. This many in a row have another cause.
+const SILENT_ROUNDS: usize = 5;
+
 /// Which warnings have been given.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Notices {
     shortfall: bool,
     dropped: bool,
     wired: bool,
     empty: bool,
+    silent: bool,
+    /// For each radio that is mostly silent now, how many rounds it has been so.
+    silent_rounds: BTreeMap<usize, usize>,
 }
 
 impl Notices {
@@ -42,6 +49,27 @@ impl Notices {
                 "round {round}: client {} was left out ({cause}), and the others' weights were \
                  renormalised. rounds.jsonl lists each round's dropped clients",
                 client(*place)
+            );
+        }
+        let reports = outcome.uplink.iter().flat_map(|up| &up.clients);
+        self.silent_rounds = reports
+            .filter(|report| report.is_mostly_silent())
+            .map(|report| {
+                (
+                    report.client,
+                    self.silent_rounds.get(&report.client).unwrap_or(&0) + 1,
+                )
+            })
+            .collect();
+        if let Some((radio, _)) = self
+            .silent_rounds
+            .iter()
+            .find(|(_, rounds)| **rounds >= SILENT_ROUNDS)
+            && !replace(&mut self.silent, true)
+        {
+            warn!(
+                "round {round}: client radio {radio} has been silent on most subcarriers for \
+                 {SILENT_ROUNDS} rounds, so its models hardly count; `airsum measure` shows its channel"
             );
         }
         if let Some((place, cause)) = down.wired.first()

@@ -4,7 +4,8 @@
 //! pilots. The probes measure their total, and overrule the models where they differ by more than
 //! chance.
 
-use airsum_phy::scaling::Scaling;
+use airsum_phy::mapping::Scheme;
+use airsum_phy::scaling::{ERROR_PRECISION, Scaling};
 
 use super::planning::{Demand, Plan};
 use super::verification::Attempt;
@@ -28,6 +29,7 @@ pub(super) struct Accounts {
     budget: ErrorBudget,
     truncation: [f64; 2],
     added_powers: [f64; 2],
+    scatters: [f64; 2],
     /// Independent probes, and those that are alike for all senders.
     probes: [Probes; 2],
     pub truncated_share: f64,
@@ -55,6 +57,8 @@ impl Accounts {
             [0, 1].map(|kind| self.truncation[kind] + rows * plan.truncation.errors[kind]);
         self.added_powers =
             [0, 1].map(|kind| self.added_powers[kind] + rows * plan.truncation.added_powers[kind]);
+        self.scatters =
+            [0, 1].map(|kind| self.scatters[kind] + rows * plan.truncation.scatters[kind]);
         let (new, silent) = (
             rows / self.rows,
             plan.parts
@@ -110,7 +114,8 @@ impl Accounts {
         }
     }
 
-    /// The error of the sum on the air after all repeats, for inputs of some correlation.
+    /// The error of the sum on the air after all repeats, for inputs of some correlation,
+    /// apart from truncation.
     fn on_air(&self, demand: &Demand, correlation: f64) -> ErrorBudget {
         let (repeats, mix) = (f64::from(demand.repeats), [1.0 - correlation, correlation]);
         let mut budget = ErrorBudget::default();
@@ -136,7 +141,6 @@ impl Accounts {
             budget.phase *= kept;
             budget.clipping *= kept;
         }
-        budget.truncation = (mix[0] * self.truncation[0] + mix[1] * self.truncation[1]) / self.rows;
         budget
     }
 
@@ -147,20 +151,32 @@ impl Accounts {
         scaling: &Scaling,
         mean: &[f32],
     ) -> (ErrorBudget, f64, f64) {
-        let (unit, power) = (scaling.unit_power(), Scaling::power_of(mean));
-        let (mut budget, mut correlation, mut signal) = (ErrorBudget::default(), 0.0, 0.0);
+        let (unit, (power, air_power)) = (scaling.unit_power(), scaling.powers_of(mean));
+        // The non-coherent error has heavy tails, so a few probes tell less of it.
+        let precision = if demand.scheme == Scheme::Energy {
+            4.0 * ERROR_PRECISION
+        } else {
+            ERROR_PRECISION
+        };
+        let mixed = |sums: [f64; 2], correlation: f64| {
+            ((1.0 - correlation) * sums[0] + correlation * sums[1]) / self.rows
+        };
+        // In the aggregate each tensor counts by its scale, and on the air by its length alone.
+        let (mut correlation, mut air_correlation) = (0.0, 0.0);
+        let (mut budget, mut signal) = (ErrorBudget::default(), 0.0);
         for _ in 0..4 {
-            budget = self.on_air(demand, correlation);
+            budget = self.on_air(demand, air_correlation);
+            let error = budget.total();
+            // A wrong gain stays in its own tensor, and the scatter comes from all of them.
+            let shift = mixed(self.scatters, air_correlation) - mixed(self.scatters, correlation);
+            budget.truncation = (mixed(self.truncation, correlation) + shift).max(0.0);
             // Truncation's error is not independent of the sum, so it has its own effect on the power.
-            let added = ((1.0 - correlation) * self.added_powers[0]
-                + correlation * self.added_powers[1])
-                / self.rows;
-            signal = scaling.signal_power(
-                power - added * unit,
-                (budget.total() - budget.truncation) * unit,
-            );
+            let added = mixed(self.added_powers, correlation) + shift;
+            signal = scaling.signal_power(power - added * unit, error * unit, precision);
             correlation = scaling
                 .correlation((signal - scaling.offset_power()) / unit.max(f64::MIN_POSITIVE));
+            let sent_power = air_power - mixed(self.added_powers, air_correlation);
+            air_correlation = scaling.correlation(scaling.sum_power(sent_power, error, precision));
         }
         (budget, correlation, signal)
     }

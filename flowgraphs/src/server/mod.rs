@@ -89,6 +89,9 @@ struct Peer {
     /// The mean |H|² at that gain.
     strength: f64,
     image: Complex32,
+    /// Its mean |H|² at full power in the last rounds, oldest first.
+    #[serde(default)]
+    past_strengths: Vec<f64>,
 }
 
 /// All that a server carries from one round to the next.
@@ -204,6 +207,11 @@ impl Server {
     /// were then, as in a restored simulation.
     pub fn recall(&mut self, memory: Memory) {
         self.memory = memory;
+    }
+
+    /// Fails if its radio no longer works.
+    pub fn check(&mut self) -> Result<(), LinkError> {
+        Ok(lock(&self.radio).now().map(drop)?)
     }
 
     /// Drops every queued burst and falls silent.

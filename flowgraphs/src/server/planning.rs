@@ -16,6 +16,8 @@ const ESTIMATE_SHARE: f64 = 0.03;
 const MOST_SOUNDING_SYMBOLS: usize = 64;
 /// Rounds of changing gains and sounding length, before the plan stands as it is.
 const ADJUSTMENTS: usize = 4;
+/// A client that stays weak for this many rounds is far away, and not in a fade.
+const USUAL_ROUNDS: usize = 8;
 
 /// What an upload asks of the air, whatever the channels are.
 pub(super) struct Demand {
@@ -67,6 +69,8 @@ pub(super) struct Part {
     pub inversion_cost: f64,
     /// What arrives at full power, over |H|².
     pub to_full_power: f64,
+    /// The mean of what arrives at full power.
+    full_strength: f64,
     split: GainSplit,
 }
 
@@ -124,6 +128,15 @@ impl Round<'_> {
                 .collect(),
         )?;
         Ok(plan)
+    }
+
+    /// Notes how strong each member was in this round.
+    pub fn remember_strengths(&mut self, plan: &Plan) {
+        for (member, part) in self.members.iter_mut().zip(&plan.parts) {
+            let past = &mut member.peer.past_strengths;
+            past.push(part.full_strength);
+            past.drain(..past.len().saturating_sub(USUAL_ROUNDS - 1));
+        }
     }
 
     /// Changes analog gains or the sounding's length where the plan shows a need. True if it did.
@@ -225,8 +238,14 @@ impl Round<'_> {
                 ) * to_full_power[m]
             };
             let amplitude = demand.amplitudes[m];
+            let strengths: Vec<f64> = (0..count).map(strength).collect();
+            let past = &self.members[m].peer.past_strengths;
+            let usual = (past.iter().sum::<f64>() + strengths.iter().sum::<f64>() / count as f64)
+                / (past.len() + 1) as f64;
             Sender {
-                strengths: (0..count).map(strength).collect(),
+                // A threshold that the user has fixed keeps its textbook meaning.
+                usual_strength: settings.truncation.is_none().then_some(usual),
+                strengths,
                 power: scheme.power(amplitude),
                 share: amplitude * amplitude,
             }
@@ -250,8 +269,8 @@ impl Round<'_> {
                 .map(|(h, _)| f64::from(h.norm_sqr()).recip());
             let (inverse_power, to_full_power) =
                 (inverses.sum::<f64>() / count as f64, to_full_power[m]);
-            let full_snr_db =
-                db(senders[m].strengths.iter().sum::<f64>() / count as f64 / noise.floor);
+            let full_strength = senders[m].strengths.iter().sum::<f64>() / count as f64;
+            let full_snr_db = db(full_strength / noise.floor);
             let load = inversion.gain * senders[m].power * inverse_power / to_full_power;
             let split = GainSplit::choose(
                 &self.members[m].radio,
@@ -266,6 +285,7 @@ impl Round<'_> {
                 inverse_power,
                 inversion_cost: inverse_power / to_full_power * inversion.reference,
                 to_full_power,
+                full_strength,
                 split,
             }
         };

@@ -125,6 +125,7 @@ impl<'a> Round<'a> {
         mut attempt: impl FnMut(&mut Self) -> Step<T>,
     ) -> Result<T, LinkError> {
         loop {
+            self.turn_down_the_lost();
             for member in self.members.extract_if(.., |member| member.out.is_some()) {
                 self.dropped
                     .push((member.id, member.out.unwrap_or_default()));
@@ -144,6 +145,17 @@ impl<'a> Round<'a> {
                 Err(Halt::Error(error)) => return Err(error),
             }
         }
+    }
+
+    /// A search leaves a client at its top gain, where its carrier would leak into the others' sum.
+    fn turn_down_the_lost(&mut self) {
+        let retries = self.server.settings.retries;
+        let lost = self
+            .members
+            .iter()
+            .filter(|member| member.out.is_some() && member.strikes > retries);
+        let requests = lost.map(|member| (member.id, Request::SetGain(member.radio.gain.min_db)));
+        self.control.exchange(requests.collect());
     }
 
     pub fn everyone(&self) -> Vec<usize> {

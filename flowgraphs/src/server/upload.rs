@@ -99,6 +99,7 @@ impl Round<'_> {
         self.cost.turns_airtime_s = (spreading.rows() * present.len()) as f64 * self.symbol_s();
         self.refresh_by_beacon()?;
         let (mean, accounts, plan, predicted) = self.stream(&demand, spreading, retries)?;
+        self.remember_strengths(&plan);
 
         let unit = scaling.unit_power();
         let (on_air, correlation, signal) = accounts.settle(&demand, &scaling, &mean);

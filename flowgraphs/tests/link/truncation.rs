@@ -1,5 +1,7 @@
 //! Truncated inversion against its closed forms in Rayleigh fading.
 
+use std::sync::Arc;
+
 use crate::bench::*;
 
 #[test]
@@ -65,4 +67,41 @@ fn the_receiver_makes_up_for_clients_that_were_cut_off() {
             && independent.budget.truncation > 0.8 * independent.budget.total()
     );
     assert!((independent.estimated_snr_db.unwrap() - independent.snr_db.unwrap()).abs() < 1.0);
+}
+
+#[test]
+fn near_clients_do_not_silence_the_far_ones() {
+    for near in [
+        "[client.1]\ndistance_m = 1",
+        "[clients]\ndistance_m = 1\n[client.1]\ndistance_m = 10",
+    ] {
+        let inputs = gaussian(5, 50_000, 0.0, 1);
+        let mut bench = Bench::new(&varied("indoor", near), 5, 1);
+        // A fade may still cut a client in one round, so its weight is taken over twenty.
+        let rounds: Vec<_> = (0..20)
+            .map(|_| Arc::new(bench.send(&inputs, ask(5.0, 1)).mean))
+            .collect();
+        for input in &inputs {
+            let weight = slope(input, &mean(&rounds));
+            assert!((weight - 0.2).abs() < 0.03, "{near}: {weight}");
+        }
+    }
+}
+
+#[test]
+fn the_estimate_holds_when_tensors_differ_in_scale_and_correlation() {
+    let (small, large) = (gaussian(8, 40_000, 0.0, 1), gaussian(8, 10_000, 1.0, 2));
+    let join = |(small, large): (&Arc<Vec<f32>>, &Arc<Vec<f32>>)| {
+        let large = large.iter().map(|x| 100.0 * x);
+        Arc::new(small.iter().copied().chain(large).collect())
+    };
+    let inputs: Inputs = small.iter().zip(&large).map(join).collect();
+    let mut ask = ask(20.0, 1);
+    ask.tensors = vec![40_000, 10_000];
+    let result = Bench::with(&scenario("indoor"), 8, 1, |settings| {
+        settings.truncation = Some(0.5)
+    })
+    .send(&inputs, ask);
+    let (truth, estimate) = (result.snr_db.unwrap(), result.estimated_snr_db.unwrap());
+    assert!((truth - estimate).abs() < 1.0, "{truth} {estimate}");
 }
