@@ -23,6 +23,18 @@ fn the_virtual_testbeds_pass_every_check() {
 }
 
 #[test]
+fn what_needs_the_permission_to_transmit_does_not_pass_without_it() {
+    let file = example("virtual-hackrf").replace("allow_transmit = true", "");
+    let report = Bench::new(&file).json("doctor");
+    let checks = report["checks"].as_array().unwrap().iter();
+    let rates = checks.filter(|check| check["check"] == "rate");
+    assert_eq!(
+        rates.map(|check| &check["radio"]).collect::<Vec<_>>(),
+        ["server"]
+    );
+}
+
+#[test]
 fn each_flaw_is_laid_at_its_radio_with_a_remedy() {
     let [usrp, hackrf] = PROFILES;
     let server_gain =

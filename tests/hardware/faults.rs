@@ -41,6 +41,12 @@ fn usrps_recover_from_each_passing_fault() {
     assert_recovers("virtual-usrp", "server", "overflow");
 }
 
+/// uhd#475: under UHD 4.0 a B2xx stops for good after an overflow.
+#[test]
+fn a_usrp_that_halts_at_an_overflow_is_started_again() {
+    assert_recovers("virtual-usrp", "server", "halt");
+}
+
 /// hackrf#1340: units slide apart, and nothing reports it.
 #[test]
 fn hackrf_clients_recover_from_each_passing_fault() {

@@ -3,7 +3,7 @@
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::bench::{Bench, PROFILES, example};
+use crate::bench::{Bench, PROFILES, example, with_args};
 
 #[track_caller]
 fn assert_all_fell_silent(bench: &Bench) {
@@ -73,4 +73,18 @@ fn the_flag_gives_the_permission_that_the_file_withholds() {
     assert_eq!(bench.log(), "");
     bench.json("measure --allow-transmit --snr-db 10 --trials 1 --parameters 1000");
     assert!(bench.log().contains("burst"));
+}
+
+#[test]
+fn a_client_that_is_left_out_is_turned_down_while_the_others_go_on() {
+    for (profile, faults) in [("virtual-hackrf", "mute"), ("virtual-usrp", "unlock@3")] {
+        let bench = Bench::logged(&with_args(profile, "client1", &format!("faults={faults}")));
+        bench.json("measure --snr-db 20 --trials 1 --parameters 5000");
+        let log = bench.log();
+        let (until_last_burst, _) = log.rsplit_once("client0 burst").unwrap();
+        let gain = until_last_burst
+            .lines()
+            .rfind(|line| line.starts_with("client1 on"));
+        assert_eq!(gain, Some("client1 on 0"), "{faults}");
+    }
 }

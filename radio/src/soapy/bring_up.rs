@@ -22,6 +22,8 @@ use crate::{Check, Role, SampleTime, Testbed};
 
 /// The fastest master clock of a B2xx with both channels in use.
 const B2XX_MASTER_CLOCK_HZ: f64 = 30.72e6;
+/// USB frames in each direction: 52 ms at 5 MS/s. UHD's own 16 last 6.5 ms, which a busy host overruns.
+const B2XX_FRAMES: usize = 128;
 
 /// A USRP's streams. They are opened before its time is set, since opening one can reset that.
 #[derive(Default)]
@@ -65,6 +67,9 @@ fn make(testbed: &Testbed, station: &Station) -> Result<Device, Problem> {
         let doublings = (B2XX_MASTER_CLOCK_HZ / rate_hz).log2().floor().max(0.0);
         let clock_hz = rate_hz * doublings.exp2();
         (args.entry("master_clock_rate".into())).or_insert(clock_hz.to_string());
+        for key in ["num_recv_frames", "num_send_frames"] {
+            args.entry(key.into()).or_insert(B2XX_FRAMES.to_string());
+        }
     }
     if station.args.is_virtual() {
         args.entry("seed".into())
@@ -132,6 +137,7 @@ fn connect(
         inbox: Arc::new(Mutex::new(Inbox::new(stations.len()))),
         tx_channels,
         failure: Arc::default(),
+        turned_down: false.into(),
         pumps: Mutex::default(),
     };
     match Unit::register(build, &name) {
@@ -182,13 +188,19 @@ impl<'a> Prepared<'a> {
             "rate",
             front_end::set_rate(&unit, &chains, testbed.sample_rate_hz)
         );
-        step("rate", Ok(format!("{:.6} MS/s", rate_hz / 1e6)))?;
+        // Without the permission to transmit, a radio that only sends has nothing to set or read back.
+        let is_in_use = !chains.is_empty();
+        if is_in_use {
+            step("rate", Ok(format!("{:.6} MS/s", rate_hz / 1e6)))?;
+        }
         let offsets_hz = attempt!(
             "carrier",
             front_end::tune(&unit, &chains, testbed.carrier_hz)
         );
-        step("carrier", Ok(format!("{} MHz", testbed.carrier_hz / 1e6)))?;
-        step("gain", front_end::set_gains(&unit, &chains))?;
+        if is_in_use {
+            step("carrier", Ok(format!("{} MHz", testbed.carrier_hz / 1e6)))?;
+            step("gain", front_end::set_gains(&unit, &chains))?;
+        }
         let streams = attempt!("stream", open_timed(&unit, &chains));
         Some(Self {
             unit,
@@ -273,6 +285,7 @@ impl<'a> Prepared<'a> {
             antennas,
             tx_shift: -tx_offsets.first().unwrap_or(&0.0),
             rx_shifts,
+            tx_amp: station.tx_amp,
             queued: (station.queued_blocks() * HACKRF_BLOCK) as SampleTime,
         };
         Some(SoapyRadio::new(self.unit.clone(), port, capabilities))

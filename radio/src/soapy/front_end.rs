@@ -223,8 +223,10 @@ pub(super) fn set_gains(unit: &Unit, chains: &[Chain]) -> Finding {
             );
         }
         if unit.model == Model::Hackrf {
-            let amp = direction == Tx && station.tx_amp;
-            device.set_gain_element(direction, channel, "AMP", if amp { 14.0 } else { 0.0 })?;
+            match direction {
+                Tx => unit.set_tx_amp(channel, station.tx_amp)?,
+                Rx => device.set_gain_element(Rx, channel, "AMP", 0.0)?,
+            }
         }
         let text = if direction == Tx {
             let least_db = unit.set_tx_gain(channel, station.gain.min_db)?;

@@ -15,6 +15,8 @@ use soapysdr::Device;
 /// How long a pump's thread may block in the driver, and so how soon it notices a halt.
 const BLOCKING_US: i64 = 20_000;
 const NAP: Duration = Duration::from_micros(250);
+/// A wait counts no more than this for one turn: a host that was suspended stopped the pumps too.
+const LONGEST_TURN: Duration = Duration::from_millis(100);
 /// How long a halt waits for a pump, which may be stuck in a driver or be the one that panicked.
 const HALT_PATIENCE: Duration = Duration::from_millis(500);
 
@@ -129,13 +131,14 @@ impl Pace {
             pumps,
         } = self
         else {
-            let began = Instant::now();
+            let (mut waited, mut last) = (Duration::ZERO, Instant::now());
             loop {
-                let expired = began.elapsed().as_secs_f64() > limit_s;
                 match ready() {
-                    None if !expired => thread::sleep(NAP),
+                    None if waited.as_secs_f64() <= limit_s => thread::sleep(NAP),
                     outcome => return outcome,
                 }
+                let before = std::mem::replace(&mut last, Instant::now());
+                waited += (last - before).min(LONGEST_TURN);
             }
         };
         let pumps = lock(pumps);

@@ -31,6 +31,8 @@ pub(super) struct Port {
     pub rx_shifts: Vec<f64>,
     /// Samples between the transmit stream's count and the antenna, without timestamps.
     pub queued: SampleTime,
+    /// Whether a HackRF's transmit amplifier is to be on.
+    pub tx_amp: bool,
 }
 
 pub(super) struct SoapyRadio {
@@ -77,6 +79,9 @@ impl SoapyRadio {
             lock(&unit.outbox).paused = false;
             unit.wait(2.0, || lock(&unit.outbox).primed.then_some(()))?;
             lock(&unit.outbox).lanes[lane].report(Fault::ClockJump);
+            // The firmware switches the amplifier off when a stream ends.
+            let restored = unit.set_tx_amp(unit.tx_channels[lane], self.port.tx_amp);
+            restored.map_err(|e| unit.unreachable(e))?;
         }
         let restored = unit.set_tx_gain(unit.tx_channels[lane], self.gain_db);
         restored.map(drop).map_err(|e| unit.unreachable(e))

@@ -106,8 +106,9 @@ impl<E: Wire> Receiver<E> {
         };
         match (error.code, &mut self.stamps) {
             (ErrorCode::Timeout, _) => return Ok(false),
-            // The next timestamp shows the gap.
-            (ErrorCode::Overflow | ErrorCode::Corruption, Some(_)) => {}
+            // The next timestamp shows the gap. A B2xx under UHD 4.0 or early 4.1 does not restart itself.
+            (ErrorCode::Overflow, Some(_)) => self.start()?,
+            (ErrorCode::Corruption, Some(_)) => {}
             (ErrorCode::Overflow | ErrorCode::Corruption, None) => lock(&self.inbox).jumped = true,
             // A late start is reported as a stream error.
             (_, Some(stamps)) if stamps.failed_starts < START_ATTEMPTS => {

@@ -1,5 +1,6 @@
 //! One open device, which one or two stations share, and the means to silence it.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
 use soapysdr::{Device, Direction};
@@ -34,6 +35,8 @@ pub(super) struct Unit {
     pub outbox: Arc<Mutex<Outbox>>,
     pub inbox: Arc<Mutex<Inbox>>,
     pub failure: Failure,
+    /// Whether its gains have been turned down since it failed.
+    pub turned_down: AtomicBool,
     pub pumps: Mutex<Vec<Arc<Running>>>,
 }
 
@@ -69,9 +72,19 @@ impl Unit {
         self.device.gain(Direction::Tx, channel)
     }
 
+    /// Switches a HackRF's transmit amplifier.
+    pub fn set_tx_amp(&self, channel: usize, on: bool) -> Result<(), soapysdr::Error> {
+        let gain_db = if on { 14.0 } else { 0.0 };
+        (self.device).set_gain_element(Direction::Tx, channel, "AMP", gain_db)
+    }
+
     /// The error for a device that no longer works, and records `cause` if it is the first.
+    /// Its gains go down, or its carrier would leak into the sums of the others.
     pub fn fail(&self, cause: String) -> RadioError {
         let cause = self.failure.get_or_init(|| cause);
+        if !self.turned_down.swap(true, Ordering::SeqCst) {
+            self.turn_down();
+        }
         RadioError::Failed(format!("{}: {cause}", self.name))
     }
 
@@ -125,7 +138,7 @@ impl Unit {
         for &channel in &self.tx_channels {
             let _ = self.set_tx_gain(channel, 0.0);
             if self.model == Model::Hackrf {
-                let _ = (self.device).set_gain_element(Direction::Tx, channel, "AMP", 0.0);
+                let _ = self.set_tx_amp(channel, false);
             }
         }
     }

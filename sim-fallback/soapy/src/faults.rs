@@ -5,6 +5,7 @@ pub enum Kind {
     Late,
     Underflow,
     Overflow,
+    Halt,
     Slip,
     Stall,
     Mute,
@@ -15,10 +16,11 @@ pub enum Kind {
     StuckGain,
 }
 
-const NAMES: [(&str, Kind); 11] = [
+const NAMES: [(&str, Kind); 12] = [
     ("late", Kind::Late),
     ("underflow", Kind::Underflow),
     ("overflow", Kind::Overflow),
+    ("halt", Kind::Halt),
     ("slip", Kind::Slip),
     ("stall", Kind::Stall),
     ("mute", Kind::Mute),

@@ -56,11 +56,17 @@ fn power_dbfs(samples: &[Complex32]) -> f64 {
     10.0 * (energy / samples.len() as f64).max(1e-20).log10()
 }
 
+fn rounding_dbfs(bits: u32) -> f64 {
+    10.0 * (0.25f64.powi(bits as i32 - 1) / 6.0).log10()
+}
+
 fn judge(role: Role, floor_dbfs: f64, bits: Option<u32>) -> Check {
     let Some(bits) = bits else {
         return Check::new(role, "noise", format!("{}FS", db(floor_dbfs)));
     };
-    let over_db = floor_dbfs - 10.0 * (0.25f64.powi(bits as i32 - 1) / 6.0).log10();
+    let over_db = floor_dbfs - rounding_dbfs(bits);
+    // A USRP decimates, which lowers the rounding of its converter towards that of its 16-bit samples.
+    let finest_dbfs = rounding_dbfs(if bits > 8 { 16 } else { bits });
     let found = format!(
         "{}FS, {} over the converter's rounding",
         db(floor_dbfs),
@@ -74,7 +80,7 @@ fn judge(role: Role, floor_dbfs: f64, bits: Option<u32>) -> Check {
         check.fail(lower)
     } else if floor_dbfs > HIGHEST_DBFS && over_db > AIM_DB {
         check.warn(lower)
-    } else if over_db < -3.0 {
+    } else if floor_dbfs < finest_dbfs - 3.0 {
         check.fail("raise rx_gain_db by 15 or more: weak signals are rounded away")
     } else if over_db < LEAST_DB {
         check.warn(format!("raise rx_gain_db by {change_db:.0}"))

@@ -94,6 +94,10 @@ impl Stream for Receive {
             return call.blocked();
         }
         let new = port.hears_new_burst(&mut self.ear, self.layout.channels[0], run.next, length);
+        if new && port.board.faults.strike(Kind::Halt, port.board.heard) {
+            self.run = None;
+            return Some(OVERFLOW);
+        }
         if waiting > CAPACITY || new && port.board.faults.strike(Kind::Overflow, port.board.heard) {
             // It flushes and restarts itself, on whichever tick of the master clock comes next.
             let pause_s = if self.layout.channels.len() > 1 {
