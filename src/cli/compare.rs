@@ -83,7 +83,7 @@ impl Args {
 
 pub fn run(args: Args) -> Result<()> {
     let name = args.settings.folder_name("compare");
-    let resumed = args.folder.resumed(&name, args.resume);
+    let resumed = args.folder.resumed("compare", &args.settings, args.resume);
     let experiment = args.settings.resolve(resumed.as_deref(), |experiment| {
         args.choose_schemes(experiment)
     })?;

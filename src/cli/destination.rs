@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::output::Output;
 use super::report;
+use super::settings::ExperimentFlags;
 use crate::Result;
 use crate::run::{self, IfExists, RunFolder};
 
@@ -31,9 +32,22 @@ pub struct ResumeFlag {
 }
 
 impl FolderFlags {
-    /// The folder to continue in, under `--resume`.
-    pub fn resumed(&self, name: &str, flag: ResumeFlag) -> Option<PathBuf> {
-        let latest = || RunFolder::latest(&default_stem(name));
+    /// The folder to continue in, under `--resume`: `--out`, or else the latest run of `command`,
+    /// and of the experiment if one is named.
+    pub fn resumed(
+        &self,
+        command: &str,
+        settings: &ExperimentFlags,
+        flag: ResumeFlag,
+    ) -> Option<PathBuf> {
+        let latest = || {
+            let stem = default_stem(&settings.folder_name(command));
+            let found = match settings.names_experiment() {
+                true => RunFolder::latest(&stem, false),
+                false => RunFolder::latest(&default_stem(&format!("{command}-")), true),
+            };
+            found.unwrap_or(stem)
+        };
         flag.resume.then(|| self.out.clone().unwrap_or_else(latest))
     }
 
@@ -46,6 +60,10 @@ impl FolderFlags {
                         "{} has nothing to resume, so the run starts at round 1",
                         path.display()
                     );
+                } else if path.join(run::SUMMARY).exists() {
+                    tracing::info!("{} has finished already", path.display());
+                } else {
+                    tracing::info!("resuming {}", path.display());
                 }
                 RunFolder::at(path, IfExists::Resume)
             }

@@ -78,6 +78,11 @@ impl SchemeFlags {
 }
 
 impl ExperimentFlags {
+    /// Whether a preset or a file was given.
+    pub fn names_experiment(&self) -> bool {
+        self.experiment.is_some()
+    }
+
     /// The name of the default folder for `command`, such as `train-digits`.
     pub fn folder_name(&self, command: &str) -> String {
         let name = self

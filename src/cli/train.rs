@@ -31,7 +31,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let name = args.settings.folder_name("train");
-    let resumed = args.folder.resumed(&name, args.resume);
+    let resumed = args.folder.resumed("train", &args.settings, args.resume);
     let experiment = args.settings.resolve(resumed.as_deref(), |experiment| {
         args.scheme.apply(experiment)
     })?;

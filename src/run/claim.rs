@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use airsum_formats::atomic;
 use serde::{Deserialize, Serialize};
 
-use super::{AIR, CONTENTS, EXPERIMENT, IfExists, MARKER, VERSION, difference, stored};
+use super::difference::Settings;
+use super::{AIR, EXPERIMENT, IfExists, MARKER, VERSION, difference, removal, stored};
 use crate::{Error, Experiment, Result};
 
 /// The command that a folder belongs to.
@@ -33,8 +34,7 @@ pub(crate) struct Claim {
     path: PathBuf,
     if_exists: IfExists,
     kind: Kind,
-    /// The files that hold the settings, with their texts.
-    settings: Vec<(&'static str, String)>,
+    settings: Settings,
     comparison: Option<Arc<Claim>>,
     begun: AtomicBool,
 }
@@ -47,12 +47,12 @@ impl Claim {
         experiment: Option<&Experiment>,
         comparison: Option<Arc<Claim>>,
     ) -> Result<Arc<Self>> {
-        let mut settings = Vec::new();
+        let mut settings = Settings::new();
         if let Some(experiment) = experiment {
             if let Some(file) = experiment.air_file().filter(|file| file.is_file()) {
-                settings.push((AIR, airsum_formats::text::read(file)?));
+                settings.insert(AIR.into(), airsum_formats::text::read(file)?);
             }
-            settings.push((EXPERIMENT, experiment.to_toml()?));
+            settings.insert(EXPERIMENT.into(), experiment.to_toml()?);
         }
         if if_exists == IfExists::Resume && path.join(MARKER).exists() {
             difference::refuse_any(&path, kind, &settings)?;
@@ -87,6 +87,19 @@ impl Claim {
         self.if_exists == IfExists::Resume
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Fails unless the settings are those that a checkpoint was made with.
+    pub(super) fn refuse_changes(&self, before: &Settings) -> Result<()> {
+        difference::refuse_changes(&self.path, self.kind, before, &self.settings)
+    }
+
     /// Makes way for the run and stores its settings, the first time that it is called.
     pub fn begin(&self) -> Result<()> {
         if self.begun.swap(true, Ordering::Relaxed) {
@@ -114,13 +127,7 @@ impl Claim {
     /// Removes a run that is to be replaced, and the temporary files of one that was killed.
     fn clear(&self) -> io::Result<()> {
         if self.if_exists == IfExists::Replace {
-            for path in CONTENTS.map(|name| self.file(name)) {
-                match fs::symlink_metadata(&path) {
-                    Ok(found) if found.is_dir() => fs::remove_dir_all(path)?,
-                    Ok(_) => fs::remove_file(path)?,
-                    Err(_) => {}
-                }
-            }
+            removal::remove_run(&self.path)?;
         }
         if self.if_exists == IfExists::Refuse {
             return Ok(());

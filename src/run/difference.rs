@@ -6,11 +6,14 @@ use std::path::Path;
 use airsum_formats::{text, toml_file};
 use toml::{Table, Value};
 
-use super::{EXPERIMENT, Kind, stored};
+use super::{AIR, EXPERIMENT, Kind, stored};
 use crate::{Error, Experiment, Result};
 
+/// The files that hold a run's settings, by name, with their texts.
+pub(super) type Settings = BTreeMap<String, String>;
+
 /// Fails, with each difference, unless `folder` holds a run of this kind and these settings.
-pub(super) fn refuse_any(folder: &Path, kind: Kind, settings: &[(&str, String)]) -> Result<()> {
+pub(super) fn refuse_any(folder: &Path, kind: Kind, settings: &Settings) -> Result<()> {
     let (found, shown) = (stored::kind(folder)?, folder.display());
     if found != kind {
         let command = format!("{found:?}").to_lowercase();
@@ -18,15 +21,30 @@ pub(super) fn refuse_any(folder: &Path, kind: Kind, settings: &[(&str, String)])
             "{shown} holds a run of `airsum {command}`, which this command cannot resume; give another --out"
         )));
     }
+    let mut before = Settings::new();
+    for name in settings.keys().filter(|name| folder.join(name).exists()) {
+        before.insert(name.clone(), text::read(folder.join(name))?);
+    }
+    refuse_changes(folder, kind, &before, settings)
+}
+
+/// Fails, with each difference, if a file that is in both has changed its settings.
+pub(super) fn refuse_changes(
+    folder: &Path,
+    kind: Kind,
+    before: &Settings,
+    now: &Settings,
+) -> Result<()> {
+    // The same air may have moved, or be given as the folder's own copy.
+    let compares_air = before.contains_key(AIR) && now.contains_key(AIR);
     let mut lines = String::new();
-    for (name, now) in settings {
-        let path = folder.join(name);
-        if !path.exists() {
+    for (name, now) in now {
+        let Some(mut before) = before.get(name).cloned() else {
             continue;
-        }
-        let (mut before, origin) = (text::read(&path)?, path.display().to_string());
+        };
+        let origin = folder.join(name).display().to_string();
         let mut within = "in the air's file, ";
-        if *name == EXPERIMENT {
+        if name == EXPERIMENT {
             // Written afresh, a file from an earlier release gains the keys added since.
             before = Experiment::parse(&before, &origin)?.to_toml()?;
             within = "";
@@ -36,7 +54,8 @@ pub(super) fn refuse_any(folder: &Path, kind: Kind, settings: &[(&str, String)])
             let [was, is] =
                 [&before, &now].map(|keys| keys.get(key).map_or("not set", String::as_str));
             let is_for_people = key == "description" || key.starts_with("compare.paper_accuracy");
-            let is_unused = kind == Kind::Train && key.starts_with("compare.");
+            let is_unused = (kind == Kind::Train && key.starts_with("compare."))
+                || (key == "air" && compares_air);
             if was != is && !is_for_people && !is_unused {
                 lines += &format!("\n  {within}{key} was {was}, and is now {is}");
             }
@@ -46,7 +65,8 @@ pub(super) fn refuse_any(folder: &Path, kind: Kind, settings: &[(&str, String)])
         return Ok(());
     }
     Err(Error::Input(format!(
-        "cannot resume {shown} with changed settings; restore them, or give another --out:{lines}"
+        "cannot resume {} with changed settings; restore them, or give another --out:{lines}",
+        folder.display()
     )))
 }
 

@@ -62,9 +62,27 @@ impl RunFolder {
         }
     }
 
-    /// The last folder that [`numbered`](Self::numbered) made from `stem`, or else `stem`.
-    pub(crate) fn latest(stem: &Path) -> PathBuf {
-        with_number(stem, highest_number(stem).max(1))
+    /// The run that began last among those that [`numbered`](Self::numbered) made from `stem`,
+    /// or with `any_ending`, among all whose names start with it.
+    pub(crate) fn latest(stem: &Path, any_ending: bool) -> Option<PathBuf> {
+        let start = stem.file_name()?.to_str()?;
+        let began = |entry: fs::DirEntry| {
+            let name = entry.file_name().into_string().ok()?;
+            let ending = name.strip_prefix(start)?;
+            let number = ending.strip_prefix('-').and_then(|n| n.parse::<u32>().ok());
+            let time = fs::metadata(entry.path().join(MARKER))
+                .ok()?
+                .modified()
+                .ok()?;
+            (any_ending || ending.is_empty() || number.is_some())
+                .then(|| (time, number, stem.with_file_name(&name)))
+        };
+        let siblings = fs::read_dir(stem.with_file_name(".")).ok()?;
+        siblings
+            .flatten()
+            .filter_map(began)
+            .max()
+            .map(|(_, _, path)| path)
     }
 
     /// Where it is.

@@ -4,15 +4,16 @@
 //! to that length, so each round is logged once wherever the run was killed.
 
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, Seek, SeekFrom, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use airsum_formats::tensor::{self, Dtype, Tensor, TensorFile};
-use airsum_learning::FedAvg;
+use airsum_learning::{Dataset, FedAvg};
 use serde::{Deserialize, Serialize};
 
 use super::claim::write_failure;
+use super::difference::Settings;
 use super::stored::{damaged, versioned};
 use super::{CHECKPOINT, Claim, MODEL, ROUNDS, RoundRecord, SUMMARY, Summary, VERSION};
 use crate::training::Books;
@@ -38,12 +39,18 @@ struct Header {
     log_bytes: u64,
     books: Books,
     link: serde_json::Value,
+    /// The folder's own copies can be edited, so the checkpoint keeps them too.
+    #[serde(default)]
+    settings: Settings,
+    #[serde(default)]
+    data_checksum: Option<u32>,
 }
 
 /// Writes a training run into its folder.
 pub(crate) struct Journal {
     claim: Arc<Claim>,
     tensors: Vec<Tensor>,
+    data_checksum: Option<u32>,
     log: Option<File>,
     log_bytes: u64,
     next_checkpoint: Instant,
@@ -51,20 +58,44 @@ pub(crate) struct Journal {
 
 impl Journal {
     /// Writes nothing yet. When resuming, it gives the folder's checkpoint, if there is one.
-    pub fn open(claim: Arc<Claim>, fedavg: &FedAvg) -> Result<(Self, Option<Checkpoint>)> {
+    pub fn open(
+        claim: Arc<Claim>,
+        fedavg: &FedAvg,
+        data: &Dataset,
+    ) -> Result<(Self, Option<Checkpoint>)> {
         let describe = |tensor: &airsum_learning::Tensor| {
             Tensor::new(tensor.name.clone(), tensor.shape.clone(), Dtype::F32)
         };
         let mut journal = Self {
             claim,
             tensors: fedavg.tensors().iter().map(describe).collect(),
+            data_checksum: data.checksum(),
             log: None,
             log_bytes: 0,
             next_checkpoint: Instant::now(),
         };
-        let resumes = journal.claim.resumes() && journal.claim.file(CHECKPOINT).exists();
-        let checkpoint = resumes.then(|| journal.load()).transpose()?;
+        let checkpoint = match (
+            journal.claim.resumes(),
+            journal.claim.file(CHECKPOINT).exists(),
+        ) {
+            (true, true) => Some(journal.load()?),
+            (true, false) => journal.refuse_to_lose_rounds().map(|()| None)?,
+            (false, _) => None,
+        };
         Ok((journal, checkpoint))
+    }
+
+    /// The first checkpoint follows round 1, so a longer log has lost its own.
+    fn refuse_to_lose_rounds(&self) -> Result<()> {
+        let log = File::open(self.claim.file(ROUNDS));
+        let has_rounds = log.is_ok_and(|log| io::BufReader::new(log).lines().nth(1).is_some());
+        if has_rounds || self.claim.file(SUMMARY).exists() {
+            return Err(Error::Input(format!(
+                "{} has rounds but no {CHECKPOINT}, so it cannot be resumed; give another --out, or replace it with --force",
+                self.claim.path().display()
+            )));
+        }
+        Ok(())
     }
 
     fn load(&mut self) -> Result<Checkpoint> {
@@ -72,6 +103,17 @@ impl Journal {
         let file = tensor::read(&path)?;
         let header = file.metadata.get(HEADER_KEY).map_or("", String::as_str);
         let header: Header = versioned(header.as_bytes(), &path)?;
+        self.claim.refuse_changes(&header.settings)?;
+        if header
+            .data_checksum
+            .zip(self.data_checksum)
+            .is_some_and(|(was, is)| was != is)
+        {
+            return Err(Error::Input(format!(
+                "cannot resume {}: its data has changed since; restore the data, or give another --out",
+                self.claim.path().display()
+            )));
+        }
         let mut model = Vec::with_capacity(file.values.len());
         for tensor in &self.tensors {
             let values = file
@@ -115,6 +157,8 @@ impl Journal {
             log_bytes: self.log_bytes,
             books: checkpoint.books,
             link: checkpoint.link,
+            settings: self.claim.settings().clone(),
+            data_checksum: self.data_checksum,
         };
         self.write_model(CHECKPOINT, &checkpoint.model, to_json(&header)?)?;
         self.next_checkpoint = start + LEAST_INTERVAL.max(start.elapsed() * WORK_PER_CHECKPOINT);

@@ -8,6 +8,7 @@ mod difference;
 mod folder;
 mod journal;
 mod record;
+mod removal;
 mod stored;
 
 pub(crate) use claim::{Claim, Kind};

@@ -127,7 +127,8 @@ impl Training {
                     .into(),
             ));
         }
-        let (journal, checkpoint) = Journal::open(claim, self.federation.fedavg())?;
+        let (journal, checkpoint) =
+            Journal::open(claim, self.federation.fedavg(), self.federation.data())?;
         if let Some(Checkpoint { model, books, link }) = checkpoint {
             self.model = model;
             self.ledger.books = books;

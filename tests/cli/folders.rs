@@ -30,6 +30,42 @@ fn runs_without_a_folder_get_new_ones() {
 }
 
 #[test]
+fn resuming_takes_the_latest_folder_that_holds_a_run() {
+    let shell = Shell::new();
+    shell.succeed(TRAIN);
+    shell.write("mine.toml", "snr_db = 7");
+    shell.succeed(&format!("{TRAIN} mine.toml"));
+    std::fs::create_dir(shell.path("runs/train-mine-2")).unwrap();
+    for (name, folder) in [
+        ("", "runs/train-mine"),
+        ("mine.toml", "runs/train-mine"),
+        ("digits", "runs/train-digits"),
+    ] {
+        assert_eq!(
+            shell.json(&format!("{TRAIN} {name} --resume"))["folder"],
+            folder
+        );
+    }
+}
+
+#[test]
+fn replacing_a_run_spares_what_a_user_put_in_its_subfolders() {
+    let shell = Shell::new();
+    shell.succeed("compare --air additive --rounds 2 --out run");
+    let mine = ["run/plots/figure.svg", "run/schemes/equal/seed-0/notes.txt"];
+    mine.iter().for_each(|name| shell.write(name, "mine"));
+    shell.succeed("measure --air additive --out run --force");
+    assert!(mine.iter().all(|name| shell.path(name).exists()));
+    for gone in [
+        "plots/accuracy.svg",
+        "schemes/quadratic",
+        "schemes/equal/seed-0/rounds.jsonl",
+    ] {
+        assert!(!shell.path("run").join(gone).exists(), "{gone}");
+    }
+}
+
+#[test]
 fn a_run_is_replaced_only_when_asked_and_only_by_one_that_starts() {
     let shell = Shell::new();
     shell.write("run/notes.txt", "mine");

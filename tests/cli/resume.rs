@@ -46,7 +46,7 @@ fn killed_training_on_drifting_clocks_ends_on_the_same_bytes() {
 
 #[test]
 fn a_killed_comparison_ends_on_the_same_bytes() {
-    let line = "compare --air additive --rounds 1000 --seeds 2 --schemes equal,quadratic";
+    let line = "compare --air additive --rounds 2000 --seeds 2 --schemes equal,quadratic";
     assert_survives_kills(line, "broken/schemes/quadratic/seed-0", &[5, 50]);
 }
 
@@ -82,6 +82,60 @@ fn a_changed_scenario_file_is_a_changed_setting() {
         "train --out run --resume",
         &["ceiling_db was 40, and is now 30"],
     );
+}
+
+#[test]
+fn the_folders_copy_of_the_air_serves_when_the_file_is_gone() {
+    let shell = Shell::new();
+    shell.write("room.toml", "ceiling_db = 40");
+    let first = shell.json(&format!(
+        "train --air room.toml --rounds 2 {SMALL} --out run"
+    ));
+    fs::remove_file(shell.path("room.toml")).unwrap();
+    assert_eq!(
+        shell.json("train --out run --resume --air run/air.toml"),
+        first
+    );
+}
+
+#[test]
+fn an_edit_to_the_folders_own_settings_is_a_change_too() {
+    let shell = Shell::new();
+    shell.succeed("train --air additive --rounds 3 --out run");
+    let stored = fs::read_to_string(shell.path("run/experiment.toml")).unwrap();
+    shell.write(
+        "run/experiment.toml",
+        stored.replace("rounds = 3", "rounds = 9"),
+    );
+    shell.refuse(
+        "train --out run --resume",
+        &["training.rounds was 3, and is now 9"],
+    );
+}
+
+#[test]
+fn changed_data_is_refused() {
+    let shell = Shell::new();
+    let table = |scale: usize| {
+        (0..60)
+            .map(|row| format!("{},0.5,{}\n", row % 2 * scale, row % 2))
+            .collect::<String>()
+    };
+    shell.write("rows.csv", table(1));
+    shell.succeed("train --air additive --rounds 3 --set data.set=table --data rows.csv --out run");
+    shell.succeed("train --out run --resume");
+    shell.write("rows.csv", table(2));
+    shell.refuse("train --out run --resume", &["data has changed"]);
+}
+
+#[test]
+fn a_run_without_its_checkpoint_is_not_started_over() {
+    let shell = Shell::new();
+    shell.succeed("train --air additive --rounds 3 --out run");
+    for name in ["run/checkpoint.safetensors", "run/summary.json"] {
+        fs::remove_file(shell.path(name)).unwrap();
+        shell.refuse("train --out run --resume", &["no checkpoint"]);
+    }
 }
 
 #[test]

@@ -125,6 +125,15 @@ fn a_server_without_clients_gives_up_and_keeps_its_rounds() {
 }
 
 #[test]
+fn a_waiting_server_notices_that_its_air_has_died() {
+    let lab = Lab::new();
+    let air = lab.air("--clients 1");
+    let mut server = lab.server("--clients 1");
+    drop(air);
+    server.fails(1, "air");
+}
+
+#[test]
 fn impossible_side_information_never_reaches_the_model() {
     let lab = Lab::new();
     let _air = lab.air("--clients 4");

@@ -43,7 +43,10 @@ fn peak_power(loses_server: bool) -> f32 {
     let mut fleet = Fleet::listen(
         &Access::new(any_port, None, patience).unwrap(),
         1,
-        experiment,
+        airsum_net::control::Welcome {
+            experiment,
+            data_checksum: None,
+        },
     )
     .unwrap();
     lab.relay.lead_to(Some(fleet.address()));

@@ -94,6 +94,21 @@ fn clients_train_on_tables_of_their_own() {
     assert!(server.log().contains("with 80 examples"));
 }
 
+#[test]
+fn a_share_of_another_data_set_is_refused() {
+    let lab = Lab::new();
+    for (name, rows) in [("all.csv", 80), ("copy.csv", 80), ("other.csv", 81)] {
+        fs::write(lab.path(name), table(&[0, 1, 2, 3], rows)).unwrap();
+    }
+    let _air = lab.air("--clients 1");
+    let mut server = lab.server("--clients 1 --rounds 3 --set data.set=table --data all.csv");
+    lab.relay.grant(usize::MAX);
+    lab.client(0, "--share-of other.csv")
+        .fails(2, "other.csv does not hold the same examples");
+    let _client = lab.client(0, "--share-of copy.csv");
+    lab.finish(&mut server, 3);
+}
+
 #[cfg(target_os = "linux")]
 mod rehearsal {
     use super::*;

@@ -34,6 +34,17 @@ impl Examples {
         }
     }
 
+    /// A CRC-32 of every value and label.
+    pub fn checksum(&self) -> u32 {
+        let mut crc = flate2::Crc::new();
+        match &self.features {
+            Features::Floats(values) => crc.update(bytemuck::cast_slice(values)),
+            Features::Pixels(bytes, _) | Features::Windows(bytes, _) => crc.update(bytes),
+        }
+        crc.update(bytemuck::cast_slice(&self.labels));
+        crc.sum()
+    }
+
     /// Fills `batch` with the examples at `rows`.
     pub fn gather(&self, rows: &[u32], batch: &mut Batch) {
         batch.labels.clear();

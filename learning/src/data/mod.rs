@@ -37,6 +37,7 @@ pub struct Dataset {
     shards: Vec<Shard>,
     test: Shard,
     pub(crate) solution: Option<Solution>,
+    checksum: Option<u32>,
 }
 
 /// What a reader returns. The rows are in groups, one for each owner if the data names owners and else one in
@@ -214,6 +215,8 @@ impl Dataset {
             training.clients,
             &mut rng,
         )?;
+        let is_built_in = matches!(settings.set, Source::Digits | Source::Convex);
+        let checksum = (!is_built_in).then(|| examples.checksum());
         let examples = Arc::new(examples);
         let shard = |rows| Shard {
             examples: examples.clone(),
@@ -222,6 +225,7 @@ impl Dataset {
         let mut data = Self {
             shards: shares.into_iter().map(shard).collect(),
             test: shard(test),
+            checksum,
             solution: None,
         };
         data.solution = fedavg
@@ -240,6 +244,7 @@ impl Dataset {
         };
         Ok(Self {
             shards: Vec::new(),
+            checksum: None,
             test,
             solution: None,
         })
@@ -248,6 +253,11 @@ impl Dataset {
     /// Each client's share, by its id.
     pub fn shards(&self) -> &[Shard] {
         &self.shards
+    }
+
+    /// Tells two copies of the training data apart. `None` if it is built in, or stays with the clients.
+    pub fn checksum(&self) -> Option<u32> {
+        self.checksum
     }
 
     /// The test examples.

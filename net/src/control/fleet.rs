@@ -31,10 +31,10 @@ pub struct Fleet {
 
 impl Fleet {
     /// Listens for clients numbered from 0 up to `clients`, and sends each the `experiment`.
-    pub fn listen(access: &Access, clients: usize, experiment: String) -> Result<Self> {
+    pub fn listen(access: &Access, clients: usize, welcome: super::Welcome) -> Result<Self> {
         let (sender, arrivals) = mpsc::channel();
         let lobby = Arc::new(Lobby {
-            experiment,
+            welcome,
             clients,
             timeout: access.timeout,
             arrivals: sender,

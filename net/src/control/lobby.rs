@@ -18,7 +18,7 @@ pub(super) struct Seat {
 }
 
 pub(super) struct Lobby {
-    pub experiment: String,
+    pub welcome: super::Welcome,
     pub clients: usize,
     pub timeout: Duration,
     pub arrivals: Sender<Seat>,
@@ -52,7 +52,7 @@ impl Lobby {
         if self.is_over.load(Ordering::Relaxed) {
             return Ok((id, 0));
         }
-        line.send(&Order::Welcome(self.experiment.clone()));
+        line.send(&Order::Welcome(self.welcome.clone()));
         match line.receive()? {
             Answer::Ready(0) => Err(Error::Invalid(format!("client {id} has no examples"))),
             Answer::Ready(examples) => Ok((id, examples)),

@@ -37,14 +37,23 @@ pub fn protocol() -> Protocol {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Order {
-    /// The experiment, as TOML.
-    Welcome(String),
+    /// What the run is.
+    Welcome(Welcome),
     /// A step of a transmission.
     Radio(Request),
     /// Train in this round, from the model just heard, and hold the result for the uplink.
     Train(usize),
     /// The run has finished.
     Over,
+}
+
+/// What a client learns when it joins.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Welcome {
+    /// The experiment, as TOML.
+    pub experiment: String,
+    /// That of the server's data set, if clients take their shares from copies of it.
+    pub data_checksum: Option<u32>,
 }
 
 /// What a client sends. None of it holds a parameter.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use airsum_flowgraphs::Client;
 use airsum_learning::{Dataset, FedAvg, Heard, Shard, Source};
-use airsum_net::control::Trained;
+use airsum_net::control::{Trained, Welcome};
 use clap::ValueHint;
 
 use crate::{Error, Experiment, Result};
@@ -38,8 +38,8 @@ impl DataFlags {
 }
 
 pub struct Learner {
-    /// The text that the server sent.
-    pub welcome: String,
+    /// What the server sent.
+    pub welcome: Welcome,
     pub experiment: Experiment,
     id: usize,
     fedavg: FedAvg,
@@ -48,8 +48,8 @@ pub struct Learner {
 
 impl Learner {
     /// Reads the examples of client `id` for the server's experiment.
-    pub fn new(welcome: String, id: usize, flags: &DataFlags) -> Result<Self> {
-        let mut experiment = Experiment::parse(&welcome, "the server's experiment")?;
+    pub fn new(welcome: Welcome, id: usize, flags: &DataFlags) -> Result<Self> {
+        let mut experiment = Experiment::parse(&welcome.experiment, "the server's experiment")?;
         // No server chooses which file a client reads.
         experiment.data.path.clone_from(&flags.share_of);
         let (fedavg, set) = (experiment.fedavg()?, experiment.data.set);
@@ -57,7 +57,16 @@ impl Learner {
         let shard = match &flags.data {
             Some(path) => Shard::load_own(&fedavg, path)?,
             None if is_built_in || flags.share_of.is_some() => {
-                let share = Dataset::load(&fedavg)?.shards().get(id).cloned();
+                let data = Dataset::load(&fedavg)?;
+                if let (Some(path), Some(_)) = (&flags.share_of, welcome.data_checksum)
+                    && data.checksum() != welcome.data_checksum
+                {
+                    return Err(Error::Input(format!(
+                        "{} does not hold the same examples as the server's --data; copy that, or give it as this client's own with --data",
+                        path.display()
+                    )));
+                }
+                let share = data.shards().get(id).cloned();
                 share.ok_or_else(|| Error::Input(format!("the experiment has no client {id}")))?
             }
             None => {

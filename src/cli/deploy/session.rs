@@ -8,7 +8,7 @@ use airsum_flowgraphs::Server;
 use airsum_learning::{Dataset, FedAvg, Source};
 use airsum_net::Access;
 use airsum_net::air::AirFile;
-use airsum_net::control::Fleet;
+use airsum_net::control::{Fleet, Welcome};
 use airsum_radio::Role;
 
 use super::connection::time;
@@ -69,7 +69,7 @@ impl Session {
     /// Checks the experiment, reads its data and takes up a checkpoint. It opens no port or radio.
     pub fn new(flags: SessionFlags, command: &str, test_data: Option<&Path>) -> Result<Self> {
         let name = flags.settings.folder_name(command);
-        let resumed = flags.folder.resumed(&name, flags.resume);
+        let resumed = flags.folder.resumed(command, &flags.settings, flags.resume);
         let mut adapted = Ok(None);
         let experiment = flags.settings.resolve(resumed.as_deref(), |experiment| {
             flags.scheme.apply(experiment);
@@ -86,17 +86,17 @@ impl Session {
         let folder = flags.folder.reserve(&name, resumed)?;
         let fedavg = experiment.fedavg()?;
         let claim = folder.claim(Kind::Train, Some(&experiment))?;
-        let (journal, checkpoint) = Journal::open(claim, &fedavg)?;
+        let data = match test_data {
+            Some(path) => Dataset::load_test(&fedavg, path)?,
+            None => Dataset::load(&fedavg)?,
+        };
+        let (journal, checkpoint) = Journal::open(claim, &fedavg, &data)?;
         let mut ledger = Ledger::new(&experiment, &fedavg)?;
         let mut model = fedavg.initial_model();
         // What the link had learned is of no use: the radios have been opened anew.
         if let Some(checkpoint) = checkpoint {
             (model, ledger.books) = (checkpoint.model, checkpoint.books);
         }
-        let data = match test_data {
-            Some(path) => Dataset::load_test(&fedavg, path)?,
-            None => Dataset::load(&fedavg)?,
-        };
         warn_of_range([experiment])?;
         Ok(Self {
             flags,
@@ -121,8 +121,12 @@ impl Session {
         fix_table_shape(&mut told, &self.fedavg);
         // Each host names its own files.
         (told.data.path, told.air) = (None, String::new());
+        let welcome = Welcome {
+            experiment: told.to_toml()?,
+            data_checksum: self.data.checksum(),
+        };
         Ok(Hosts {
-            fleet: Fleet::listen(access, told.training.clients, told.to_toml()?)?,
+            fleet: Fleet::listen(access, told.training.clients, welcome)?,
             server: Server::new(site.open(Role::Server)?, site.settings.clone())?,
             training_timeout: self.flags.training_timeout,
         })
@@ -200,6 +204,8 @@ impl Session {
         tracing::info!("waiting up to {wait} for {wanted} of the clients");
         while present < wanted && start.elapsed() < self.flags.wait {
             watch()?;
+            // When the air dies, the clients may notice first and leave.
+            hosts.server.check()?;
             present = hosts.admit(GLANCE);
         }
         if present < self.flags.min_clients {
