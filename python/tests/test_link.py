@@ -90,6 +90,15 @@ def test_a_gain_out_of_reach_is_told_once(rng):
     assert min(result.shortfall_db for result in results) > 20
 
 
+def test_a_client_that_is_cut_off_is_told_once(rng):
+    Path("air.toml").write_text('base = "awgn"\n[client.1]\nfixed.path_gain_db = -10')
+    link, inputs = airsum.Link("air.toml", truncation=0.5), rng.normal(size=(3, 5000))
+    with pytest.warns(airsum.LinkWarning, match="model 1 is largely missing") as told:
+        results = [link.aggregate(inputs) for _ in range(2)]
+    assert len(told) == 1
+    assert [client.truncated_share for client in results[1].clients] == [0, 1, 0]
+
+
 def test_a_dead_client_is_left_out_with_a_warning(rng):
     fault = 'kind = "absent"\nburst = 0\nonwards = true'
     Path("air.toml").write_text(f'base = "awgn"\n[[client.0.faults]]\n{fault}')

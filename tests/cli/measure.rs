@@ -75,3 +75,24 @@ fn a_perfect_link_has_no_snr() {
     let result = Shell::new().json("measure --air noise-free --parameters 1 --clients 1");
     assert_eq!(result["points"][0]["snr_db"], Value::Null);
 }
+
+#[test]
+fn a_client_that_is_cut_off_is_named() {
+    let shell = Shell::new();
+    shell.write(
+        "far.toml",
+        "base = 'awgn'\n[link]\ntruncation = 0.5\n[client.1]\nfixed.path_gain_db = -10",
+    );
+    for name in ["a.csv", "b.csv"] {
+        shell.write(name, "0.5\n1.5\n-2.5\n");
+    }
+    let (_, told) = shell.succeed("aggregate a.csv b.csv --air far.toml --out mean.csv");
+    assert!(
+        told.contains("b.csv is largely missing") && !told.contains("a.csv"),
+        "{told}"
+    );
+    let (_, told) = shell.succeed("train --air far.toml --rounds 8");
+    assert_eq!(told.matches("radio 1 has been silent").count(), 1, "{told}");
+    let clients = &shell.json("measure --air far.toml --parameters 1000")["clients"];
+    assert_eq!(clients[1]["truncated_share"], 1.0);
+}

@@ -244,7 +244,9 @@ impl Rows<'_> {
             && table.header.is_empty()
             && names.len() > 1
             && names.len() + 1 == table.columns
-            && counts_from(1.0, table.values.iter().step_by(table.columns))
+            && [0.0, 1.0]
+                .into_iter()
+                .any(|start| counts_from(start, table.values.iter().step_by(table.columns)))
         {
             table.header = [vec![String::new()], names.clone()].concat();
         }
