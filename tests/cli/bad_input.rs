@@ -127,3 +127,16 @@ fn paths_in_a_file_count_from_the_file_and_survive_in_its_run() {
     shell.succeed("train first/experiment.toml --out second");
     shell.assert_same_run("first", "second");
 }
+
+#[test]
+fn a_guessed_label_column_and_a_misspelt_label_are_told() {
+    let shell = Shell::new();
+    let rows = "0.5,cat\n1.5,eel\n".repeat(20);
+    shell.write("rows.csv", format!("size,kind\n{rows}0.5,Cat\n"));
+    let (_, told) =
+        shell.succeed("train --air additive --rounds 1 --set data.set=table --data rows.csv");
+    assert!(
+        told.contains("column \"kind\"") && told.contains("label \"Cat\""),
+        "{told}"
+    );
+}

@@ -52,6 +52,18 @@ impl Rows {
         Ok(rows)
     }
 
+    /// A class name that only one row has, which is often a misspelling of another.
+    fn lone_class(&self) -> Option<&str> {
+        let mut counts = vec![0; self.classes()];
+        self.labels
+            .iter()
+            .for_each(|&label| counts[usize::from(label)] += 1);
+        let mut classes = self.class_names.iter().zip(counts);
+        classes
+            .find(|(_, count)| *count == 1)
+            .map(|(name, _)| name.as_str())
+    }
+
     fn classes(&self) -> usize {
         self.labels
             .iter()
@@ -134,6 +146,11 @@ pub(super) fn load(
         rows.class_names.is_empty() || part == Part::Both,
         "{name}: the labels are names, which each host would number by its own table; number the classes 0, 1, 2 and so on, alike in all tables"
     );
+    if let Some(class) = rows.lone_class() {
+        tracing::warn!(
+            "{name}: only one row has the label {class:?}, which counts as a class of its own; check its spelling"
+        );
+    }
     if let Some(column) = &rows.guessed_column {
         tracing::info!(
             "{name}: the labels are taken from column {column}; data.label_column names another"
