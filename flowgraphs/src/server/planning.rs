@@ -7,7 +7,6 @@ use airsum_phy::{Complex32, beam};
 
 use super::pacing::USUAL_SYMBOLS;
 use super::round::{Round, Step};
-
 use crate::gain::{GainSplit, db, from_db};
 use crate::{Correction, Request};
 

@@ -30,7 +30,7 @@ pub struct Fleet {
 }
 
 impl Fleet {
-    /// Listens for clients numbered from 0 up to `clients`, and sends each the `experiment`.
+    /// Listens for clients numbered from 0 up to `clients`, and sends each the `welcome`.
     pub fn listen(access: &Access, clients: usize, welcome: super::Welcome) -> Result<Self> {
         let (sender, arrivals) = mpsc::channel();
         let lobby = Arc::new(Lobby {
